@@ -12,6 +12,7 @@ Complexes = NDArray[np.complex128]
 Integers = NDArray[np.intp]
 # Whatever NumPy broadcasts: a float for one strike, an array for several.
 Values = Any
+EMPTY: Floats = np.empty(0)
 
 _Loop = TypeVar("_Loop", bound=Callable[..., Any])
 
@@ -20,6 +21,7 @@ _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc", "nsz"},
+    "no_cfunc_wrapper": True,  # no loop is passed to another, and it compiles sooner without
 }
 
 
@@ -37,5 +39,6 @@ def inlined(formula: _Loop) -> _Loop:
 
 
 def like(template: Values, values: Floats | Complexes) -> Values:
-    """Give `values` the shape of `template`: a plain float if that is a number."""
-    return values.item() if np.ndim(template) == 0 else values.reshape(np.shape(template))
+    """`values` in the shape of the array `template`, or as a float if that is a number."""
+    shape = getattr(template, "shape", ())
+    return values.reshape(shape) if shape else values.item()

@@ -25,10 +25,10 @@ class Thing:
     """Base of the frozen dataclasses: they compare by value, even when a field is an array."""
 
     def _set(self, **values: object) -> None:
-        for name, value in values.items():
+        for value in values.values():
             if isinstance(value, np.ndarray):
-                value.flags.writeable = False
-            object.__setattr__(self, name, value)
+                value.setflags(write=False)
+        vars(self).update(values)
 
     def _key(self) -> tuple[object, ...]:
         values = (getattr(self, field.name) for field in fields(self))  # type: ignore[arg-type]
@@ -75,7 +75,7 @@ def number(
 
 def count(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
     """An integer in [low, high]."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+    if isinstance(value, bool) or not isinstance(value, int | numbers.Integral):
         raise TypeError(f"{name} must be an integer, got {value!r}")
     result = int(value)
     if not low <= result <= high:

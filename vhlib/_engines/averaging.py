@@ -2,23 +2,23 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from vhlib._base.arrays import Floats, Values
+from vhlib._base.arrays import EMPTY, Complexes, Floats, Values, compiled
 from vhlib._base.quadrature import composite
 from vhlib._engines.riccati import Equation
 from vhlib._things.market import Market
 from vhlib._things.model import VolterraHeston
 from vhlib._things.monitoring import SAME_TIME, Monitoring
 
-_NONE = np.empty(0)
 
-
-@dataclass(frozen=True)
+@dataclass
 class Averaging:
-    """g on (0, ∞): atoms with these `weights` at `times`, and a `density` on (start, end)."""
+    """g on (0, ∞): atoms with these `weights` at `times`, and a `density` on (start, end).
+
+    `mass` is g((0, ∞)), and `last` is the end of the support, or 0 if nothing is left.
+    """
 
     times: Floats
     weights: Floats
@@ -26,26 +26,20 @@ class Averaging:
     end: float = 0.0
     density: float = 0.0
 
+    def __post_init__(self) -> None:
+        self.mass = math.fsum(self.weights.tolist()) + self.density * (self.end - self.start)
+        self.last: float = self.times.item(-1) if self.times.size else self.end
+
     @classmethod
     def ahead_of(cls, monitoring: Monitoring) -> "Averaging":
         """Everything after today."""
         if monitoring.window is None:
-            live = (monitoring.times > 0) & (monitoring.weights > 0)
+            live = monitoring.times * monitoring.weights > 0
             return cls(monitoring.times[live], monitoring.weights[live])
         start, end = monitoring.window
         if end <= 0:
-            return cls(_NONE, _NONE)
-        return cls(_NONE, _NONE, max(start, 0.0), end, 1 / (end - start))
-
-    @cached_property
-    def mass(self) -> float:
-        """g((0, ∞))."""
-        return float(self.weights.sum()) + self.density * (self.end - self.start)
-
-    @property
-    def last(self) -> float:
-        """The end of the support, or 0 if nothing is left."""
-        return float(self.times[-1]) if self.times.size else self.end
+            return cls(EMPTY, EMPTY)
+        return cls(EMPTY, EMPTY, max(start, 0.0), end, 1 / (end - start))
 
     @property
     def dates(self) -> Floats:
@@ -68,8 +62,8 @@ class Averaging:
 
     def log_forward(self, market: Market) -> float:
         """∫ log F(t) g(dt): the carry is all that rates and dividends do to the transform."""
-        times, weights = self.quadrature(market._knots() if self.density else _NONE, 1)
-        return self.mass * math.log(market.spot) + float(market._carry(times) @ weights)
+        times, weights = self.quadrature(market._knots(), 1)
+        return self.mass * math.log(market.spot) + float(weights.dot(market._carry(times)))
 
     def log_forward_after(self, market: Market, dates: Floats) -> Floats:
         """∫ log F dg over (t, ∞), for each of the `dates` t."""
@@ -81,7 +75,7 @@ class Averaging:
         self,
         model: VolterraHeston,
         horizon: float,
-        stops: Floats = _NONE,
+        stops: Floats = EMPTY,
         pointwise: bool = False,
         corner: float = 0.0,
     ) -> Equation:
@@ -95,12 +89,8 @@ class Averaging:
             ends = np.concatenate([[0.0], dates, [horizon]])
             apart = np.abs(others - ends[nearest(ends, others)]) > 1e-14 * horizon
             dates = np.sort(np.append(dates, others[apart & (others < horizon)]))
-        dates = dates[dates.searchsorted(0.0, side="right") : dates.searchsorted(horizon)]
-        # From here on, time runs backwards from the horizon.
-        breaks, jumps = np.zeros(dates.size + 2), np.zeros(dates.size + 1)
-        breaks[1:-1], breaks[-1] = horizon - dates[::-1], horizon
-        jumps[dates.size - dates.searchsorted(self.times)] = self.weights
-        corners, ramp = jumps / (self.mass or 1.0), None
+        breaks, jumps, corners = _backwards(dates, self.times, self.weights, self.mass, horizon)
+        ramp = None
         if self.density:
             first, last = horizon - self.end, horizon - self.start
             corners[(breaks[:-1] == first) | (breaks[:-1] == last)] = 0.3
@@ -111,7 +101,26 @@ class Averaging:
         if corner:
             corners[nearest(breaks[:-1], horizon - stops)] = corner
         corners[0] = 1.0
-        return Equation(model, breaks, jumps.astype(complex), corners, ramp, pointwise=pointwise)
+        return Equation(model, breaks, jumps, corners, ramp, pointwise=pointwise)
+
+
+@compiled
+def _backwards(
+    dates: Floats, times: Floats, weights: Floats, mass: float, horizon: float
+) -> tuple[Floats, Complexes, Floats]:
+    """The `dates` as breaks in the time left, with the atom at each and its share of the mass."""
+    breaks, corners = np.zeros(dates.size + 2), np.zeros(dates.size + 1)
+    jumps, count = np.zeros(dates.size + 1, np.complex128), 0
+    atom = times.size - 1
+    for date in dates[::-1]:
+        if 0 < date < horizon:
+            count += 1
+            breaks[count] = horizon - date
+        if atom >= 0 and times[atom] == date:
+            jumps[count], corners[count] = weights[atom], weights[atom] / mass
+            atom -= 1
+    breaks[count + 1] = horizon
+    return breaks[: count + 2], jumps[: count + 1], corners[: count + 1]
 
 
 def nearest(grid: Floats, points: Values) -> Values:
@@ -124,13 +133,12 @@ def deviation(equation: Equation, s: float, w: float) -> float:
     model, lengths, horizon = equation.model, equation.lengths, equation.horizon
     exposure = s * equation.profile.real + w
     if equation.ramp is None:
-        squares = exposure * exposure * lengths
+        squares = exposure * exposure
     else:
         rise = s * equation.ramp(equation.breaks[:-1] + lengths / 2) * lengths
-        squares = ((exposure + rise.cumsum() - rise / 2) ** 2 + rise**2 / 12) * lengths
+        squares = (exposure + rise.cumsum() - rise / 2) ** 2 + rise**2 / 12
     if model.v0 is None or model.theta is None:
-        return math.sqrt(
-            squares @ model._start_and_target(horizon - equation.breaks[1:] + lengths / 2)[0]
-        )
+        variances = model._start_and_target(horizon - equation.breaks[1:] + lengths / 2)[0]
+        return math.sqrt(lengths.dot(squares * variances))
     pull = model.kappa * equation.reach(horizon / 3)
-    return math.sqrt(squares.sum() * (model.v0 + model.theta * pull) / (1 + pull))
+    return math.sqrt(lengths.dot(squares) * (model.v0 + model.theta * pull) / (1 + pull))

@@ -86,18 +86,19 @@ def integrate(
     spending at most `budget` of the error. `deviation` is the standard deviation of the law
     whose transform is in g. A guess will do. If `tol` is `rough`, fewer panels start.
     """
-    nodes, weights = gauss_legendre(ORDER)
-    left, width = (_FEW_PANELS if rough else _FIRST_PANELS) / deviation
+    start = (_FEW_PANELS if rough else _FIRST_PANELS) / deviation
+    left, width = start[0], start[1]
     kept: list[Values] = []
     sampled, spent, end = 0, 0.0, 0.0
     for rounds in count(1):
-        y = left[:, None] + width[:, None] * nodes
+        y, weights = _nodes(left, width, *gauss_legendre(ORDER))
         budget = max(0.7 * tol - spent, 0.0) * (0.3 if kept else 0.8) + 0.005 * tol
-        samples = sample(y, width[:, None] * (weights / np.pi), budget)
+        samples = sample(y, weights, budget)
         sampled, spent = sampled + y.size, spent + samples.error
         series, errors, beyond = _expand(y, width, *samples[:2], shifts, to_legendre(ORDER))
-        if left[-1] + width[-1] > end * (1 + 1e-9):
-            end, tail = left[-1] + width[-1], beyond
+        right = left.item(-1) + width.item(-1)
+        if right > end * (1 + 1e-9):
+            end, tail = right, beyond
         panels: list[Values] = [left, width, samples.frequencies, series, errors]
         if kept:
             panels = [np.concatenate(pair) for pair in zip(kept, panels, strict=True)]
@@ -117,6 +118,16 @@ def integrate(
         left = np.concatenate([left[split], left[split] + first, more])
         width = np.concatenate([first, width[split] - first, more])
     return Integral(_filon(left, width, frequencies, series, shifts), total, sampled)
+
+
+@compiled
+def _nodes(left: Floats, width: Floats, nodes: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """A rule on [0, 1], carried to each panel, for (1/π) ∫ dy."""
+    y, shares = np.empty((left.size, ORDER)), np.empty((left.size, ORDER))
+    for p in range(left.size):
+        for i in range(ORDER):
+            y[p, i], shares[p, i] = left[p] + width[p] * nodes[i], width[p] * weights[i] / np.pi
+    return y, shares
 
 
 @compiled

@@ -92,6 +92,21 @@ def _cell_weights(
 
 
 @compiled
+def integral_weights(
+    cells: Floats, gauss: Floats, start: Floats, target: Floats, kappa: float, has_curve: bool
+) -> Floats:
+    """The `loads` of `march`: φ = ∫ (start · F + κ target · ψ₂), and its derivative in √start."""
+    loads = np.empty((cells.size, 2, 2, gauss.size))
+    for c in range(cells.size):
+        for i in range(gauss.size):
+            dt, slope = cells[c] * gauss[i], 2 * math.sqrt(start[c, i])
+            loads[c, 0, 0, i], loads[c, 1, 0, i] = dt * start[c, i], dt * kappa * target[c, i]
+            # A shift of a curve moves the target too.
+            loads[c, 0, 1, i], loads[c, 1, 1, i] = dt * slope, dt * kappa * slope * has_curve
+    return loads
+
+
+@compiled
 def _first_guess(
     local: Floats, past: Floats, free: Floats, linear: Floats, square: float, psi: Floats
 ) -> None:

@@ -32,6 +32,16 @@ def _over(x: complex, y: complex) -> complex:
     return x * complex(y.real * scale, -y.imag * scale)
 
 
+@inlined
+def _get(planes: Floats, n: int) -> complex:
+    return complex(planes[0, n], planes[1, n])
+
+
+@inlined
+def _put(planes: Floats, n: int, x: complex) -> None:
+    planes[0, n], planes[1, n] = x.real, x.imag
+
+
 @compiled
 def _series(coefficients: Floats, x: Floats, result: Floats, work: Floats) -> None:
     """A real power series at many complex points, by Goertzel's two-term recurrence."""
@@ -112,17 +122,17 @@ def march(
     square, nodes = sigma * sigma, s.size
     dh, bends = np.empty((2, nodes)), np.empty((2, nodes))
     xs, remainders = np.empty((2, nodes)), np.empty((2, nodes))
-    work = np.empty((2, nodes))
-    values = np.empty(nodes, np.complex128)
-    slopes = np.empty(nodes, np.complex128)
+    values, slopes = np.empty((2, nodes)), np.empty((2, nodes))
+    gains, areas = np.empty((2, nodes)), np.empty((2, nodes))
+    work, short = np.empty((2, nodes)), np.empty(nodes)
     for j in range(lengths.size):
-        h = lengths[j]
+        h, g = lengths[j], profile[j]
         for n in range(nodes):
-            p, q = s[n] * profile[j] + w[n], psi[n]
+            p, q = s[n] * g + w[n], psi[n]
             free, linear = p * (p - 1) * 0.5, rho * sigma * p - kappa
-            values[n], slopes[n] = free + (linear + 0.5 * square * q) * q, linear + square * q
-            d2 = linear * linear - 2 * square * free
-            work[0, n], work[1, n] = d2.real, d2.imag
+            _put(values, n, (free + (linear + 0.5 * square * q) * q) * h)
+            _put(slopes, n, (linear + square * q) * h)
+            _put(work, n, linear * linear - 2 * square * free)
         for n in range(nodes):
             re, im = work[0, n], work[1, n]
             large = math.sqrt((math.sqrt(re * re + im * im) + abs(re)) / 2)
@@ -131,26 +141,25 @@ def march(
             dh[1, n] = h * (small if re >= 0 else math.copysign(large, im))
         _series(_EXP_SERIES, dh, bends, work)
         for n in range(nodes):
-            a = complex(dh[0, n], dh[1, n])
-            x = (slopes[n] * h + a) * (a * complex(bends[0, n], bends[1, n]) - 1) * 0.5
-            xs[0, n], xs[1, n] = x.real, x.imag
+            a = _get(dh, n)
+            _put(xs, n, (_get(slopes, n) + a) * (a * _get(bends, n) - 1) * 0.5)
         _series(_LOG_SERIES, xs, remainders, work)
         for n in range(nodes):
-            a, x, q = complex(dh[0, n], dh[1, n]), complex(xs[0, n], xs[1, n]), psi[n]
-            minus = slopes[n] * h - a
-            if (
-                q.imag != 0
-                and _norm(a) <= _SHORT
-                and _norm(x) <= _SMALL
-                and _norm(minus) > _norm(minus + 2 * a)
-            ):
-                lost = a * complex(bends[0, n], bends[1, n])  # 1 - E / h
-                lost_to_log = (1 - lost) * x * complex(remainders[0, n], remainders[1, n])
-                area = (q - _over(values[n] * (2 * h), minus) * (lost + lost_to_log)) * h
-                psi[n] = q + _over(values[n] * (1 - lost) * h, 1 + x)
+            a, x, value = _get(dh, n), _get(xs, n), _get(values, n)
+            lost, minus = a * _get(bends, n), _get(slopes, n) - a  # lost = 1 - E / h
+            lost_to_log = (1 - lost) * x * _get(remainders, n)
+            _put(areas, n, _over(-2 * value, minus) * (lost + lost_to_log))
+            _put(gains, n, _over(value * (1 - lost), 1 + x))
+        for n in range(nodes):
+            a, slope = _get(dh, n), _get(slopes, n)
+            attracted = _norm(slope - a) > _norm(slope + a)
+            short[n] = attracted & (_norm(a) <= _SHORT) & (_norm(_get(xs, n)) <= _SMALL)
+        for n in range(nodes):
+            q = psi[n]
+            if short[n] and q.imag != 0:
+                psi[n], area = q + _get(gains, n), (q + _get(areas, n)) * h
             else:
-                psi[n], area = _long_step(
-                    h, s[n] * profile[j] + w[n], a * (1 / h), q, (kappa, sigma, rho)
-                )
+                p, d = s[n] * g + w[n], _get(dh, n) * (1 / h)
+                psi[n], area = _long_step(h, p, d, q, (kappa, sigma, rho))
             integrals[0, n] += kappa * theta * area + v0 * (psi[n] - q)
             integrals[1, n] += 2 * math.sqrt(v0) * (psi[n] - q)

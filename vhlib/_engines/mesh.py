@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from vhlib._base.arrays import Floats, Integers, compiled
+from vhlib._base.arrays import Complexes, Floats, Integers, compiled
 
 _GROWTH = 4.0
 _RUNGS, _DEEP_RUNGS = 24, 64
@@ -83,3 +83,18 @@ def graded(
         cells[starts[-1] - 1], cells[starts[-1]] = last - last / _GROWTH, last / _GROWTH
         starts[-1] += 1
     return cells[: starts[-1]], starts
+
+
+@compiled
+def at_stages(
+    cells: Floats, starts: Integers, nodes: Floats, values: Complexes
+) -> tuple[Floats, Complexes]:
+    """The times of each cell's `nodes`, and there a function with one value on each interval."""
+    times = np.empty((cells.size, nodes.size))
+    spread, end = np.empty(times.shape, np.complex128), 0.0
+    for j in range(values.size):
+        for c in range(starts[j], starts[j + 1]):
+            end += cells[c]
+            for i in range(nodes.size):
+                times[c, i], spread[c, i] = end - cells[c] * (1 - nodes[i]), values[j]
+    return times, spread

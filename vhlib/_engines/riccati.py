@@ -8,12 +8,12 @@ import cmath
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from vhlib._base.arrays import Complexes, Floats
+from vhlib._base.arrays import EMPTY, Complexes, Floats, compiled
 from vhlib._base.quadrature import gauss_legendre, lagrange
 from vhlib._base.work import progress
 from vhlib._engines import galerkin, heston, mesh
@@ -42,10 +42,9 @@ LEVELS = (
 )
 # Nodes per compiled call: enough to vectorise, and few enough to stay in the cache.
 _BLOCK = 128
-_NO_KICKS = np.empty(0)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Equation:
     """ψ₁(u) = s · profile(u) + w, where the profile is a distribution function.
 
@@ -57,6 +56,10 @@ class Equation:
         source: the density of μ₂.
         kicks: the atoms of μ₂, at every break but the last.
         pointwise: whether ψ₂ itself is wanted at the horizon, and not only integrals of it.
+        lengths: of the intervals between breaks.
+        profile: the part of the profile that its atoms make, on each interval.
+        mixture: the kernel's weights and rates, good for the smallest cell that a mesh may have.
+        closed_form: whether this is the classical equation, with piecewise constant inputs.
     """
 
     model: VolterraHeston
@@ -68,37 +71,18 @@ class Equation:
     kicks: Complexes | None = None
     pointwise: bool = False
 
-    @property
-    def horizon(self) -> float:
-        """The last break."""
-        return float(self.breaks[-1])
-
-    @cached_property
-    def lengths(self) -> Floats:
-        """Of the intervals between breaks."""
-        return self.breaks[1:] - self.breaks[:-1]
-
-    @cached_property
-    def mixture(self) -> tuple[Floats, Floats]:
-        """The kernel's weights and rates, good for the smallest cell that a mesh may have."""
-        depth = 1e-14 if self.kicks is None else 1e-39
-        return self.model.kernel.mixture(depth * self.horizon, self.horizon)
-
-    @cached_property
-    def profile(self) -> Complexes:
-        """The part of the profile that its atoms make, on each interval."""
-        return self.jumps.cumsum()
+    def __post_init__(self) -> None:
+        self.horizon: float = self.breaks.item(-1)
+        self.lengths = self.breaks[1:] - self.breaks[:-1]
+        self.profile = np.add.accumulate(self.jumps)
+        shortest = (1e-14 if self.kicks is None else 1e-39) * self.horizon
+        self.mixture = weights, rates = self.model.kernel.mixture(shortest, self.horizon)
+        plain = not (self.ramp or self.source) and self.kicks is None and self.model.curve is None
+        self.closed_form = plain and rates.size == 1 and (weights.item(), rates.item()) == (1, 0)
 
     def reach(self, size: float) -> float:
         """∫₀ʰ K for h = `size`, to within a third."""
         return mesh.reach(self.mixture, size)
-
-    @cached_property
-    def closed_form(self) -> bool:
-        """Whether this is the classical Riccati equation, with piecewise constant inputs."""
-        weights, rates = self.mixture
-        extras = (self.ramp, self.source, self.kicks, self.model.curve)
-        return all(x is None for x in extras) and rates.size == weights[0] == 1 and rates[0] == 0
 
     def solver(
         self, level: int, size: float, kernel: tuple[Floats, Floats] | None = None
@@ -177,65 +161,69 @@ class _Galerkin(Solver):
     ) -> None:
         self._equation, self._level = equation, level
         model, kicks = equation.model, equation.kicks
-        self._cells, self._starts = mesh.graded(
+        self._cells, self._starts = cells, starts = mesh.graded(
             equation.breaks,
             equation.corners,
-            _NO_KICKS if kicks is None else np.abs(model.sigma * kicks),
+            EMPTY if kicks is None else np.abs(model.sigma * kicks),
             equation.mixture,
             model.kappa + model.sigma * float(size),
             level.corner,
             level.cells,
             equation.pointwise,
         )
-        self.steps = self._cells.size
+        self.steps = cells.size
         self.weights, self.rates = kernel or shorten(
-            *equation.mixture, self._cells.min(), equation.horizon, level.digits
+            *equation.mixture, min(cells.tolist()), equation.horizon, level.digits
         )
         nodes, weights = gauss_legendre(level.stages)
-        cells = self._cells[:, None]
-        times = cells.cumsum(axis=0) - cells * (1 - nodes)
-        self._inputs = inputs = np.zeros((2, *times.shape), complex)
-        inputs[0] = equation.profile.repeat(self._starts[1:] - self._starts[:-1])[:, None]
+        times, self._profile = mesh.at_stages(cells, starts, nodes, equation.profile)
+        self._source = np.zeros(times.shape, complex)
         if equation.ramp is not None:
-            rise = equation.ramp(times) * cells
+            rise = equation.ramp(times) * cells[:, None]
             gains = (rise @ weights)[:, None]
-            inputs[0] += gains.cumsum(axis=0) - gains + rise @ _partial_integrals(level.stages)
+            self._profile += gains.cumsum(axis=0) - gains + rise @ _partial_integrals(level.stages)
         if equation.source is not None:
-            inputs[1] = equation.source(times)
+            self._source += equation.source(times)
         start, target = model._start_and_target(np.abs(equation.horizon - times))
-        self._loads = loads = np.zeros((self.steps, 2, 2, level.stages))
-        loads[:, 0, 0], loads[:, 1, 0] = start, model.kappa * target
-        loads[:, 0, 1] = 2 * np.sqrt(start)
-        if model.curve is not None:  # a shift of the curve moves the target too
-            loads[:, 1, 1] = model.kappa * loads[:, 0, 1]
-        loads *= (cells * weights)[:, None, None]
+        has_curve = model.curve is not None
+        self._loads = galerkin.integral_weights(
+            cells, weights, start, target, model.kappa, has_curve
+        )
 
     def advance(
         self, state: State, s: Complexes, w: Complexes, first: int = 0, last: int | None = None
     ) -> State:
         part = slice(self._starts[first], self._starts[-1 if last is None else last])
+        cells = self._cells[part], self._profile[part], self._source[part], self._loads[part]
+        settled = max(10.0 ** -(self._level.digits + 2.5), 1e-15)
+        kernel, model = (self.weights, self.rates), _coefficients(self._equation.model)
         values = np.concatenate([s[None], w[None], state.integrals, state.factors])
         for start in range(0, s.size, _BLOCK):
-            block = values[:, start : start + _BLOCK]
-            # Padding to whole vectors costs less than a scalar tail in every inner loop.
-            nodes = block.shape[1]
-            planes = np.zeros((2, len(block), nodes + -nodes % 8))
-            planes[0, :, :nodes], planes[1, :, :nodes] = block.real, block.imag
+            planes = _to_planes(values, start)
             galerkin.march(
-                (
-                    self._cells[part],
-                    self._inputs[0, part],
-                    self._inputs[1, part],
-                    self._loads[part],
-                ),
-                (self.weights, self.rates),
-                _coefficients(self._equation.model),
-                galerkin.tables(self._level.stages),
-                max(10.0 ** -(self._level.digits + 2.5), 1e-15),
-                planes,
+                cells, kernel, model, galerkin.tables(self._level.stages), settled, planes
             )
-            block.real, block.imag = planes[..., :nodes]
+            _from_planes(planes, values, start)
         return State(values[4:], values[2:4])
+
+
+@compiled
+def _to_planes(values: Complexes, start: int) -> Floats:
+    """A block of columns, padded to whole vectors, which cost less than a scalar tail."""
+    nodes = min(values.shape[1] - start, _BLOCK)
+    planes = np.empty((2, len(values), nodes + -nodes % 8))
+    for r in range(len(values)):
+        for n in range(planes.shape[2]):
+            value = values[r, start + n] if n < nodes else 0j
+            planes[0, r, n], planes[1, r, n] = value.real, value.imag
+    return planes
+
+
+@compiled
+def _from_planes(planes: Floats, values: Complexes, start: int) -> None:
+    for r in range(len(values)):
+        for n in range(min(values.shape[1] - start, _BLOCK)):
+            values[r, start + n] = complex(planes[0, r, n], planes[1, r, n])
 
 
 def converge(
@@ -257,7 +245,8 @@ def converge(
     """
     if equation.closed_form:
         values = evaluate(_ClosedForm(equation), slice(None))
-        return values, 0.0 if cmath.isfinite(values.sum()) else np.inf, equation.lengths.size
+        finite = cmath.isfinite(np.add.reduce(values, None))
+        return values, 0.0 if finite else np.inf, equation.lengths.size
     share = budget if each else budget / (2 * sizes.size)
     level = 0 if budget > 1e-7 * max(importance.max(), 1.0) and not each else 1
     with np.errstate(all="ignore"), progress("Riccati equation") as tick:

@@ -1,5 +1,7 @@
 """`price` and `greeks`."""
 
+import math
+
 import numpy as np
 
 from vhlib._base import validation as check
@@ -31,8 +33,9 @@ def tolerance(contract: Contract, tol: float | None, default: float) -> float:
 
 def within(result: Valuation, tol: float) -> Valuation:
     """Keep the promise: within `tol`, or an `AccuracyError`."""
-    reached = result.errors.max()
-    if not (reached <= tol and np.isfinite(result.values).all()):
+    errors, values = result.errors.tolist(), result.values.ravel().tolist()
+    if not (math.isfinite(sum(errors + values)) and max(errors) <= tol):
+        reached = result.errors.max()
         got = f"an error of {reached:.1e}" if np.isfinite(reached) else "no finite error"
         raise check.AccuracyError(f"tol={tol:g} cannot be met: the best attempt reached {got}")
     return result
@@ -56,7 +59,7 @@ def as_price(contract: Contract, result: Valuation) -> Price:
         value=contract.shaped(result.values[0]),
         error=contract.shaped(result.errors),
         forward=float(result.forward),
-        discount=float(contract.discount),
+        discount=contract.discount,
         fixed_weight=round(1 - remaining, 14),
         remaining_weight=round(remaining, 14),
         effective_strike=contract.effective_strike,

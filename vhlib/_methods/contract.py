@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vhlib._base.arrays import Floats, Values, like
+from vhlib._base.arrays import Floats, Values, compiled, like
 from vhlib._engines.averaging import Averaging
 from vhlib._things.market import Market
 from vhlib._things.options import AsianOption
 from vhlib._things.payoffs import FixedStrike, Payoff
 
 
-@dataclass(frozen=True)
+@dataclass
 class Contract:
     """The average is known + ∫ S dg if `arithmetic`, or else exp(known + ∫ log S dg).
 
@@ -24,6 +24,8 @@ class Contract:
         final: the forward of S_T, or S_T itself once it is known.
         final_ahead: whether the payoff reads S_T at a time after today.
         discount: from the payment to today.
+        known: the part of this contract's average, or of its logarithm, that is fixed.
+        strikes: what the average is compared with: the strikes, or else the forward of S_T.
     """
 
     payoff: Payoff
@@ -38,6 +40,12 @@ class Contract:
     final_ahead: bool
     discount: float
 
+    def __post_init__(self) -> None:
+        self.known = self.plain_known if self.arithmetic else self.log_known
+        level = self.payoff.strike if isinstance(self.payoff, FixedStrike) else self.final
+        self.strikes: Floats = np.array(level).ravel()
+        self._level = level
+
     @classmethod
     def of(cls, option: AsianOption, market: Market) -> "Contract":
         """Split `option` at today."""
@@ -51,14 +59,18 @@ class Contract:
             started = schedule.weights[: schedule.times.searchsorted(0.0, side="right")]
             seen = list(zip(started.tolist(), values, strict=False))
         seen = [(c, x) for c, x in seen if c > 0]
-        plain, share = math.fsum(c * x for c, x in seen), math.fsum(c for c, _ in seen)
-        if all(x > 0 for _, x in seen):  # logarithms, since the product would overflow
-            log_known = math.fsum(c * math.log(x) for c, x in seen)
+        plain = math.fsum([c * x for c, x in seen])
+        logs = [c * math.log(x) for c, x in seen if x > 0]  # the product would overflow
+        if len(logs) == len(seen):
+            log_known = math.fsum(logs)
         else:  # any geometric twin is a valid control, and this one is close
+            share = math.fsum(c for c, _ in seen)
             log_known = share * math.log(plain / share if plain > 0 else market.spot)
         expiry, reads_spot = option.expiry_time, option._reads_spot()
         final_ahead = reads_spot and expiry > 0
-        observed = schedule._observed_at(expiry) if reads_spot and expiry <= 0 else None
+        final = schedule._observed_at(expiry) if reads_spot and expiry <= 0 else None
+        if final is None:
+            final = market.spot * math.exp(market._carry(max(expiry, 0.0)))
         return cls(
             option.payoff,
             market,
@@ -68,17 +80,10 @@ class Contract:
             log_known,
             expiry,
             horizon=expiry if final_ahead else averaging.last,
-            final=market.spot * math.exp(market._carry(max(expiry, 0.0)))
-            if observed is None
-            else observed,
+            final=final,
             final_ahead=final_ahead,
-            discount=market._discount(option.payment_time),
+            discount=float(market._discount(option.payment_time)),
         )
-
-    @property
-    def known(self) -> float:
-        """The part of this contract's average, or of its logarithm, that is fixed."""
-        return self.plain_known if self.arithmetic else self.log_known
 
     def geometric_twin(self) -> "Contract":
         """The same contract on the geometric average."""
@@ -90,15 +95,9 @@ class Contract:
         times, weights = self.averaging.quadrature(np.append(self.market._knots(), years), 10)
         return float(weights @ np.exp(self.market._carry(times))) * self.market.spot
 
-    @property
-    def strikes(self) -> Floats:
-        """What the average is compared with: the strikes, or else the forward of S_T."""
-        fixed = isinstance(self.payoff, FixedStrike)
-        return np.ravel(self.payoff.strike if fixed else self.final)  # type: ignore[attr-defined]
-
     def shaped(self, values: Floats) -> Values:
         """One value for each strike, in the shape in which the strikes were given."""
-        return like(self.payoff.strike if isinstance(self.payoff, FixedStrike) else 0.0, values)
+        return like(self._level, values)
 
     @property
     def effective_strike(self) -> Values:
@@ -108,12 +107,19 @@ class Contract:
             return None
         if self.arithmetic:
             return self.shaped((self.strikes - self.known) / remaining)
-        with np.errstate(divide="ignore", over="ignore"):
-            logs = np.log(np.maximum(self.strikes, 0.0))
-            return self.shaped(np.exp((logs - self.known) / remaining))
+        return self.shaped(_geometric_levels(self.strikes, self.known, remaining))
 
 
-@dataclass(frozen=True)
+@compiled
+def _geometric_levels(strikes: Floats, known: float, remaining: float) -> Floats:
+    """The x with exp(known) · x^remaining = strike. It may be 0 or infinite, with no warning."""
+    levels = np.empty(strikes.size)
+    for k, strike in enumerate(strikes):
+        levels[k] = math.exp((math.log(max(strike, 0.0)) - known) / remaining)
+    return levels
+
+
+@dataclass
 class Valuation:
     """What a method returns.
 

@@ -52,7 +52,8 @@ class _Leg:
     def _rows(self, z: Complexes, integrals: Complexes, psi2: Callable[[], Complexes]) -> Complexes:
         """The price's row, those of the Greeks, and last the exponent φ."""
         rows = np.empty((self.moves.size + 1, z.size), complex)
-        rows[0], rows[-1] = np.exp(integrals[0]), integrals[0]
+        rows[-1] = phi = integrals[0]
+        np.exp(phi, out=rows[0])
         if self.greeks:
             psi1 = z * self.mass + (1 - z) * self.floats
             rows[1], rows[2], rows[3] = psi1, psi1 * (psi1 - 1), integrals[1]
@@ -67,7 +68,8 @@ class _Leg:
 
         def evaluate(solver: Solver, chosen: Any) -> Complexes:
             s = z[chosen]
-            state = solver.advance(solver.start(s.size), s, self.floats - self.floats * s)
+            w = 1 - s if self.floats else np.zeros(s.size, complex)
+            state = solver.advance(solver.start(s.size), s, w)
             return self._rows(s, state.integrals, partial(solver.psi2, state))
 
         sizes = np.abs(z) * max(self.mass, self.floats)
@@ -112,18 +114,10 @@ def _vanilla(contract: Contract, model: VolterraHeston, tol: float, greeks: bool
         sample(np.empty((0, contour.ORDER)), np.empty((0, contour.ORDER)), allowed)
         integral = contour.Integral(np.zeros((leg.moves.size, strikes.size)), 0.0, 0)
     law, noise = (centre, spread, contract.discount), _NOISE * tol / contract.discount
-    values, errors = _plus_lognormal(
-        contract.payoff._sign,
-        strikes.copy(),
-        law,
-        poles,
-        leg.moves,
-        *integral[:2],
-        pole_error,
-        noise,
-    )
+    sign, sizes = contract.payoff._sign, (integral.error, pole_error, noise)
+    values, errors = _plus_lognormal(sign, strikes, law, poles, leg.moves, integral.values, sizes)
     method = "transform" if spread > 0 else "exact"
-    return Valuation(values, errors, centre * poles[0, 0].real, method, integral.nodes, leg.steps)
+    return Valuation(values, errors, centre * poles.item(0).real, method, integral.nodes, leg.steps)
 
 
 @compiled
@@ -169,12 +163,11 @@ def _plus_lognormal(
     poles: Complexes,
     moves: Floats,
     integrals: Floats,
-    error: float,
-    pole_error: float,
-    noise: float,
+    sizes: tuple[float, float, float],
 ) -> tuple[Floats, Floats]:
     """Add Black's formula back. The option out of the money comes first, as it does not cancel."""
     centre, spread, discount = law
+    error, pole_error, noise = sizes
     forward = centre * poles[0, 0].real
     values, errors = np.empty(integrals.shape), np.empty(strikes.size)
     for k, strike in enumerate(strikes):

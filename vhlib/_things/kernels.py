@@ -68,7 +68,7 @@ class ConstantKernel(Kernel):
 
     def mixture(self, shortest: float, longest: float) -> tuple[Floats, Floats]:
         """One term, with weight 1 and rate 0."""
-        return np.ones(1), np.zeros(1)
+        return np.array([1.0]), np.zeros(1)
 
 
 @dataclass(frozen=True, init=False, eq=False)

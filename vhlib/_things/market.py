@@ -6,11 +6,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vhlib._base import validation as check
-from vhlib._base.arrays import Floats, Values
+from vhlib._base.arrays import EMPTY, Floats, Values
 from vhlib._things.curves import ZeroCurve
 
 # Beyond exp(±300) the square of a forward or of a discount factor is not a float.
 _MAX_GROWTH = 300.0
+
+
+def _rate(name: str, value: Values) -> float | ZeroCurve:
+    if isinstance(value, (tuple, list, dict)) or callable(value):
+        raise TypeError(f"{name} must be a number or a ZeroCurve, got {value!r}")
+    return value if isinstance(value, ZeroCurve) else check.number(name, value)
 
 
 def _accrued(name: str, rate: float | ZeroCurve, t: Values) -> Values:
@@ -33,12 +39,11 @@ class Market(check.Thing):
     dividend: float | ZeroCurve = 0.0
 
     def __post_init__(self) -> None:
-        self._set(spot=check.number("spot", self.spot, 0.0, above=True))
-        for name, value in (("rate", self.rate), ("dividend", self.dividend)):
-            if isinstance(value, tuple | list | dict) or callable(value):
-                raise TypeError(f"{name} must be a number or a ZeroCurve, got {value!r}")
-            if not isinstance(value, ZeroCurve):
-                self._set(**{name: check.number(name, value)})
+        self._set(
+            spot=check.number("spot", self.spot, 0.0, above=True),
+            rate=_rate("rate", self.rate),
+            dividend=_rate("dividend", self.dividend),
+        )
 
     @classmethod
     def from_forwards(
@@ -91,4 +96,4 @@ class Market(check.Thing):
     def _knots(self) -> Floats:
         """The times between which log F is linear."""
         curves = [c.times for c in (self.rate, self.dividend) if isinstance(c, ZeroCurve)]
-        return np.concatenate([np.empty(0), *curves])
+        return np.concatenate(curves) if curves else EMPTY

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import solve_triangular, toeplitz
 
 from vhlib._base import validation as check
-from vhlib._base.arrays import Floats
+from vhlib._base.arrays import EMPTY, Floats, Values
 from vhlib._base.quadrature import composite, resolve
 from vhlib._things.curves import VarianceCurve
 from vhlib._things.kernels import Kernel
@@ -49,8 +49,9 @@ class VolterraHeston(check.Thing):
             rho=check.number("rho", self.rho, -1.0, 1.0),
         )
         if self.curve is None:
-            self._set(v0=check.number("v0", self.v0, 0.0))
-            self._set(theta=check.number("theta", self.theta, 0.0))
+            self._set(
+                v0=check.number("v0", self.v0, 0.0), theta=check.number("theta", self.theta, 0.0)
+            )
             return
         if self.v0 is not None or self.theta is not None:
             raise ValueError(f"give curve or else v0 and theta, got {self.v0=} and {self.theta=}")
@@ -84,14 +85,15 @@ class VolterraHeston(check.Thing):
     def _start_and_target(self, times: Floats) -> tuple[Floats, Floats]:
         """The functions in ν = start + K ∗ (κ (target - ν) dt + ...): v0 and θ, or ξ₀ twice."""
         if self.curve is None:
-            return np.full(times.shape, self.v0), np.full(times.shape, self.theta)
+            zeros: Values = np.zeros(times.shape)
+            return zeros + self.v0, zeros + self.theta
         variances = check.array("curve", check.sample("curve", self.curve, times), 0.0)
         return variances, variances
 
     def _knots(self, horizon: float) -> Floats:
         """Times in (0, horizon) between which the curve is as smooth as a polynomial."""
         if self.curve is None:
-            return np.empty(0)
+            return EMPTY
         if isinstance(self.curve, VarianceCurve):
             return self.curve.times[(self.curve.times > 0) & (self.curve.times < horizon)]
         edges = np.linspace(0.0, horizon, 33)

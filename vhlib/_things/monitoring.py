@@ -11,11 +11,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vhlib._base import validation as check
-from vhlib._base.arrays import Floats
+from vhlib._base.arrays import EMPTY, Floats
 from vhlib._things.dates import DAYS_PER_YEAR, as_date, years_between
 
 # Times closer than this (3 ms) are one time: 0.1 + 0.2 - 0.3 is today, not tomorrow.
 SAME_TIME = 1e-10
+_BLANK = {
+    **dict.fromkeys(("times", "weights", "fixed"), EMPTY),
+    **dict.fromkeys(("window", "geometric_so_far", "arithmetic_so_far", "today")),
+    "_later": (),
+}
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -50,9 +55,7 @@ class Monitoring(check.Thing):
     @classmethod
     def _of(cls, **values: object) -> "Monitoring":
         monitoring = object.__new__(cls)
-        empty = np.empty(0)
-        monitoring._set(times=empty, weights=empty, fixed=empty, window=None, today=None)
-        monitoring._set(geometric_so_far=None, arithmetic_so_far=None, _later=())
+        vars(monitoring).update(_BLANK)
         monitoring._set(**values)
         return monitoring
 
@@ -61,8 +64,8 @@ class Monitoring(check.Thing):
         """The paper's grid: `intervals + 1` fixings of equal weight, today's included."""
         maturity = check.number("maturity", maturity, 0.0, check.MAX_YEARS, above=True)
         intervals = check.count("intervals", intervals, 1, check.MAX_FIXINGS - 1)
-        times = np.arange(intervals + 1) / intervals * maturity
-        return cls._of(times=times, weights=np.full(intervals + 1, 1 / (intervals + 1)))
+        times = np.arange(intervals + 1.0) / float(intervals) * maturity
+        return cls._of(times=times, weights=np.zeros(times.size) + 1 / times.size)
 
     @classmethod
     def discrete(

@@ -8,7 +8,7 @@ import numpy as np
 from vhlib._base import validation as check
 from vhlib._things.dates import as_date, is_date, years_between
 from vhlib._things.monitoring import SAME_TIME, Monitoring
-from vhlib._things.payoffs import FixedStrike, FloatingStrike, Payoff
+from vhlib._things.payoffs import FixedStrike, FloatingStrike, Payoff, Vanilla
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +33,8 @@ class AsianOption(check.Thing):
         check.choice("average", self.average, ("geometric", "arithmetic"))
         for name in ("expiry", "payment"):
             value = getattr(self, name)
-            if is_date(value):
-                self._set(**{name: as_date(name, value)})
-            elif value is not None:
-                self._set(**{name: check.number(name, value)})
+            if value is not None:
+                self._set(**{name: (as_date if is_date(value) else check.number)(name, value)})
         if self.payment_time < 0:
             paid = self.monitoring._name(self.payment_time)
             raise ValueError(f"the option has expired: its payment, at {paid}, is past")
@@ -75,7 +73,7 @@ class AsianOption(check.Thing):
 
     def _check_history(self) -> None:
         schedule = self.monitoring
-        vanilla = isinstance(self.payoff, FixedStrike | FloatingStrike)
+        vanilla = isinstance(self.payoff, Vanilla)
         if self.average == "arithmetic" and not vanilla:
             raise ValueError(f"payoff {self.payoff!r} needs average='geometric', got 'arithmetic'")
         so_far = f"{self.average}_so_far"
@@ -122,4 +120,6 @@ def as_asian(option: Option) -> AsianOption:
     check.instance("option", option, AsianOption, EuropeanOption)
     if isinstance(option, AsianOption):
         return option
-    return AsianOption(option.payoff, Monitoring.discrete([option.expiry]), "geometric")
+    expiry = option.expiry if option.expiry >= SAME_TIME else 0.0
+    schedule = Monitoring._of(times=np.array([expiry]), weights=np.ones(1))
+    return AsianOption(option.payoff, schedule, "geometric")
