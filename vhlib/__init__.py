@@ -13,17 +13,12 @@ from vhlib._front.estimators import (
     monte_carlo_price,
 )
 from vhlib._front.implied import implied_volatility
-from vhlib._front.paths import PathHedge, Paths, hedge_paths, simulate
+from vhlib._front.paths import Paths, simulate
 from vhlib._front.pricing import greeks, price
-from vhlib._front.regression import (
-    HedgingSample,
-    RegressionHedge,
-    TradingState,
-    fit_hedge,
-    hedging_sample,
-    path_basis,
-)
+from vhlib._front.regression import RegressionHedge, fit_hedge, path_basis
+from vhlib._front.replay import PathHedge, hedge_paths
 from vhlib._front.results import FactorSolution, Greeks, Price, RiccatiSolution, Sensitivities
+from vhlib._front.samples import HedgingSample, TradingState, hedging_sample
 from vhlib._front.sensitivities import sensitivities
 from vhlib._front.statistics import (
     Equivalence,

@@ -105,6 +105,25 @@ def test_a_remainder_that_no_path_reaches_still_has_an_error():
     assert result.error[1] > 100 * bound.error[1]
 
 
+def test_a_tight_tolerance_takes_few_paths():
+    # Sampled as it is, the remainder has a deviation of 0.02: this half-width would take 38,000.
+    assert vh.price(ARITHMETIC, HESTON, MARKET, tol=2e-4).paths < 19_000
+
+
+@pytest.mark.parametrize("rho", [-1.0, 0.0, 1.0])
+@pytest.mark.parametrize("floating", [False, True])
+def test_smoothing_keeps_the_mean_of_the_remainder(rho, floating):
+    model = replace(HESTON, v0=0.25, theta=0.25, sigma=0.6, rho=rho)
+    option = replace(ARITHMETIC, payoff=vh.AverageMinusSpot() if floating else vh.Call(100.0))
+    spot = vh.simulate(model, MARKET, GRID.times, 200_000, steps=40).spot
+    level = spot[:, -1] if floating else 100.0
+    missed = np.exp(np.log(spot).mean(axis=1)) <= level
+    plain = vh.estimate(np.maximum(spot.mean(axis=1) - level, 0) * missed)
+    result = vh.price(option, model, MARKET, tol=2e-3)
+    expected = vh.lower_bound(option, model, MARKET, tol=1e-5).value + plain.value
+    assert result.value == pytest.approx(expected, abs=2 * np.hypot(result.error, plain.error))
+
+
 def test_the_remainder_has_40_times_less_variance_than_the_papers():
     spot = vh.simulate(HESTON, MARKET, GRID.times, 200_000, steps=60).spot
     average, geometric = spot.mean(axis=1), np.exp(np.log(spot).mean(axis=1))

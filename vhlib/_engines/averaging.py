@@ -52,11 +52,15 @@ class Averaging:
         window = self.end - np.minimum(np.maximum(t, self.start), self.end)
         return tails[np.searchsorted(self.times, t + SAME_TIME / 2)] + self.density * window
 
-    def quadrature(self, knots: Floats, order: int) -> tuple[Floats, Floats]:
-        """Times and weights for ∫ f dg, where f is smooth between the `knots`."""
+    def quadrature(self, knots: Floats, order: int, cells: float = 1) -> tuple[Floats, Floats]:
+        """Times and weights for ∫ f dg, where f is smooth between the `knots`.
+
+        A density takes `order` points on each of at least so many `cells`.
+        """
         if not self.density:
             return self.times, self.weights
-        edges = np.unique(np.clip(np.append(knots, self.dates), self.start, self.end))
+        even = np.linspace(self.start, self.end, math.ceil(cells) + 1)
+        edges = np.unique(np.append(even, np.clip(knots, self.start, self.end)))
         times, weights = composite(edges, order)
         return times.ravel(), weights.ravel() * self.density
 

@@ -23,6 +23,7 @@ _CHUNK = 16
 _MOST_CHUNKS = 128  # beyond this, the panels are the faster route
 _MOST_SPLITS = 6
 _RUNGS = 3  # steps to choose from in each octave
+MOST_OCTAVES = 40
 BELOW, ABOVE, UNDONE = -1, 1, 2
 
 

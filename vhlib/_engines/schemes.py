@@ -57,7 +57,10 @@ class Scheme(ABC):
 
     @abstractmethod
     def advance(self, block: Block, first: int, trail: Floats) -> None:
-        """From grid point `first`, take a step for each row of `trail`, which gets log(S / F)."""
+        """Step on from grid point `first`, and keep the first few totals after each step.
+
+        The `trail` that gets them is shaped (steps, totals, paths).
+        """
 
 
 class Implicit(Scheme):
@@ -122,14 +125,12 @@ def _implicit_steps(
             Z[n] = -down if low else up
             U[n] = mean * down / up if low else mean + noise * up
         for n in range(paths):
-            move = rho * Z[n] - 0.5 * U[n] + math.sqrt((1 - rho * rho) * U[n]) * other[n]
-            trail[i, n] = totals[0, n] + move
+            totals[0, n] += rho * Z[n] - 0.5 * U[n] + math.sqrt((1 - rho * rho) * U[n]) * other[n]
         for n in range(paths):
-            totals[0, n], totals[1, n], totals[2, n] = (
-                trail[i, n],
-                totals[1, n] + U[n],
-                totals[2, n] + Z[n],
-            )
+            totals[1, n], totals[2, n] = totals[1, n] + U[n], totals[2, n] + Z[n]
+        for r in range(trail.shape[1]):
+            for n in range(paths):
+                trail[i, r, n] = totals[r, n]
         for k in range(rates.size):
             x = rates[k] * h
             decay, inflow = math.exp(-x), inflows[i] * (-h * math.expm1(-x) / x if x > 0 else h)
@@ -142,11 +143,11 @@ class Euler(Scheme):
 
     def advance(self, block: Block, first: int, trail: Floats) -> None:
         """The draws do not depend on the model, so one seed drives every model with one noise."""
-        model = self.model
-        for i, row in enumerate(trail, first):
+        model, paths = self.model, trail.shape[2]
+        for i, kept in enumerate(trail, first):
             h = self.sizes[i]
             if block.increments is None:
-                noise = math.sqrt(h) * block.rng.standard_normal((2, row.size))
+                noise = math.sqrt(h) * block.rng.standard_normal((2, paths))
             else:
                 noise = block.increments[i]
             variance = self.variance(block, i)
@@ -155,7 +156,7 @@ class Euler(Scheme):
             push = self.inflows[i] * h - model.kappa * U + model.sigma * Z
             _relax(block.factors, np.exp(-self.rates * h), exprel(-self.rates * h), push)
             block.totals += (on_spot - U / 2, U, Z)
-            row[:] = block.totals[0]
+            kept[:] = block.totals[: len(kept)]
 
 
 @compiled
@@ -176,24 +177,24 @@ class ExactCIR(Scheme):
     def advance(self, block: Block, first: int, trail: Floats) -> None:
         """Read ∫ √ν dW^ν off the move of ν, and draw the rest of the spot's noise."""
         kappa, sigma, rho, rng = self.model.kappa, self.model.sigma, self.model.rho, block.rng
-        for i, row in enumerate(trail, first):
+        for i, kept in enumerate(trail, first):
             h, inflow, old = self.sizes[i], self.inflows[i], self.variance(block, i)
-            reach, kept = h * exprel(-kappa * h), old * math.exp(-kappa * h)
-            mean = kept + inflow * reach
+            reach, left = h * exprel(-kappa * h), old * math.exp(-kappa * h)
+            mean = left + inflow * reach
             if sigma > 1e-7:
                 unit = sigma**2 * reach / 4
-                new = unit * rng.noncentral_chisquare(4 * inflow / sigma**2 + 1e-300, kept / unit)
+                new = unit * rng.noncentral_chisquare(4 * inflow / sigma**2 + 1e-300, left / unit)
                 Z = (new - mean) * ((1 + kappa * h / 2) / sigma)
             else:  # the law is normal to within rounding
-                Z = np.sqrt((old + mean) * h / 2) * rng.standard_normal(row.size)
+                Z = np.sqrt((old + mean) * h / 2) * rng.standard_normal(old.size)
                 new = np.maximum(mean + sigma * Z, 0.0)
             U = (old + new) * (h / 2)
-            apart = np.sqrt((1 - rho**2) * U) * rng.standard_normal(row.size)
+            apart = np.sqrt((1 - rho**2) * U) * rng.standard_normal(old.size)
             block.factors[0] = new - self.starts[i]
             block.totals[0] += rho * Z - U / 2 + apart
             block.totals[1] += U
             block.totals[2] += Z
-            row[:] = block.totals[0]
+            kept[:] = block.totals[: len(kept)]
 
 
 SCHEMES: dict[str, type[Scheme]] = {"implicit": Implicit, "euler": Euler, "cir": ExactCIR}

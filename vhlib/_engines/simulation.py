@@ -109,19 +109,23 @@ class Tally:
         times, weights = averaging.quadrature(grid, 1)
         inside = times <= grid[-1] + SAME_TIME / 2
         times, weights, steps = times[inside], weights[inside], grid.size - 1
-        step = np.clip(np.searchsorted(grid, times - SAME_TIME / 2) - 1, 0, steps - 1)
-        early = np.maximum(grid[step + 1] - times - SAME_TIME / 2, 0) / (
-            grid[step + 1] - grid[step]
-        )
+        step = grid[1:-1].searchsorted(times - SAME_TIME / 2)
+        ends = grid[step + 1]
+        early = np.maximum(ends - times - SAME_TIME / 2, 0) / (ends - grid[step])
         opening = np.bincount(step, weights * early, steps).astype(float)
         closing = np.bincount(step, weights * (1 - early), steps).astype(float)
         return cls(opening, closing, np.log(market.spot) + market._carry(grid), arithmetic)
 
+    def weights(self, first: int, last: int) -> Floats:
+        """What the steps between two grid points give to each point from `first` to `last`."""
+        weights = np.zeros(last - first + 1)
+        weights[:-1] = self.opening[first:last]
+        weights[1:] += self.closing[first:last]
+        return weights
+
     def add(self, sums: Floats, first: int, log_returns: Floats) -> None:
         """Add to (log_sum, plain_sum) the steps between the rows of `log_returns`."""
-        last = first + len(log_returns) - 1
-        weights = np.append(self.opening[first:last], 0.0)
-        weights[1:] += self.closing[first:last]
+        weights = self.weights(first, first + len(log_returns) - 1)
         used = np.flatnonzero(weights)
         if used.size:
             logs = log_returns[used] + self.log_forwards[first + used, None]
@@ -141,7 +145,7 @@ def walk(
         while now < stop:
             rows = trail[: min(stop - now, _TRAIL) + 1]
             rows[0] = block.totals[0]
-            scheme.advance(block, now, rows[1:])
+            scheme.advance(block, now, rows[1:].reshape(-1, 1, size))
             if tally is not None:
                 tally.add(sums, now, rows)
             now += len(rows) - 1

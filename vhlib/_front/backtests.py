@@ -12,10 +12,11 @@ from vhlib._base.arrays import Floats
 from vhlib._engines import simulation
 from vhlib._engines.averaging import nearest
 from vhlib._engines.schemes import Block
-from vhlib._front.paths import single_strike
-from vhlib._front.pricing import contract_of, valuation
-from vhlib._front.regression import Desk, fit_hedge, trading_dates
+from vhlib._front.arguments import contract_of, single_strike
+from vhlib._front.pricing import valuation
+from vhlib._front.regression import fit_hedge
 from vhlib._front.results import Result
+from vhlib._front.samples import Desk, trading_dates
 from vhlib._front.statistics import estimate
 from vhlib._methods import hedging, residual
 from vhlib._things.market import Market
@@ -162,9 +163,7 @@ def minimal_hedging_error(
     averaged along paths from `seed`. The error is within `rtol`, relative. Left out, that is 1e-3
     where the transform can afford it, and 5e-2 otherwise.
     """
-    contract = single_strike(contract_of(option, model, market))
-    if contract.arithmetic:
-        raise ValueError("option must be geometric or European, got average='arithmetic'")
+    contract = single_strike(contract_of(option, model, market, "geometric"))
     rtol = None if rtol is None else check.number("rtol", rtol, 0.0, above=True)
     seed = check.count("seed", seed, 0)
     hedging.require_second_moment(model, contract.expiry)

@@ -9,12 +9,13 @@ from vhlib._base.arrays import Floats, Values
 from vhlib._engines import simulation
 from vhlib._engines.estimates import Running, control_coefficient, quantile
 from vhlib._engines.schemes import Block
-from vhlib._front.pricing import as_price, contract_of, tolerance, valuation, within
+from vhlib._front.arguments import contract_of
+from vhlib._front.pricing import as_price, tolerance, valuation, within
 from vhlib._front.results import Price, Result
 from vhlib._front.statistics import Estimate
 from vhlib._methods import arithmetic, bound
 from vhlib._methods.contract import Contract
-from vhlib._methods.hedging import payoffs
+from vhlib._methods.settlement import payoffs
 from vhlib._things.market import Market
 from vhlib._things.model import VolterraHeston
 from vhlib._things.options import Option
@@ -100,13 +101,6 @@ def monte_carlo_price(
     return Estimate(mean, error, standard_error, n_paths)
 
 
-def _arithmetic(option: Option, model: VolterraHeston, market: Market) -> Contract:
-    contract = contract_of(option, model, market)
-    if not contract.arithmetic:
-        raise ValueError(f"option must have average='arithmetic', got {option!r}")
-    return contract
-
-
 def control_variate_price(
     option: Option,
     model: VolterraHeston,
@@ -122,7 +116,7 @@ def control_variate_price(
     λ = Cov(h_A, h_G) / Var(h_G) is fitted on `n_train` separate paths (Proposition 5.1), so the
     estimate on the `n_paths` held-out ones has no bias from it.
     """
-    contract = _arithmetic(option, model, market)
+    contract = contract_of(option, model, market, "arithmetic")
     n_paths, seed = check.count("n_paths", n_paths, 2), check.count("seed", seed, 0)
     n_train = check.count("n_train", n_train, 2, 2e7 / contract.strikes.size)
     twin = contract.geometric_twin()
@@ -156,7 +150,7 @@ def lower_bound(
     >>> round(vh.lower_bound(option, model, vh.Market(100.0)).value, 4)
     4.3674
     """
-    contract = _arithmetic(option, model, market)
+    contract = contract_of(option, model, market, "arithmetic")
     tol = tolerance(contract, tol, 1e-8)
     result = arithmetic.exact(contract, model, tol, greeks=False)
     if result is None:

@@ -5,20 +5,13 @@ import math
 import numpy as np
 
 from vhlib._base import validation as check
+from vhlib._front.arguments import contract_of
 from vhlib._front.results import Greeks, Price
 from vhlib._methods import arithmetic, geometric
 from vhlib._methods.contract import Contract, Valuation
 from vhlib._things.market import Market
 from vhlib._things.model import VolterraHeston
-from vhlib._things.options import Option, as_asian
-
-
-def contract_of(option: Option, model: VolterraHeston, market: Market) -> Contract:
-    """Check the three arguments that every call shares."""
-    asian = as_asian(option)
-    check.instance("model", model, VolterraHeston)
-    check.instance("market", market, Market)
-    return Contract.of(asian, market)
+from vhlib._things.options import Option
 
 
 def tolerance(contract: Contract, tol: float | None, default: float) -> float:

@@ -10,7 +10,8 @@ from numpy.polynomial.polynomial import polyvander
 
 from vhlib._base import validation as check
 from vhlib._base.arrays import Floats
-from vhlib._front.pricing import contract_of, valuation
+from vhlib._front.arguments import contract_of
+from vhlib._front.pricing import valuation
 from vhlib._front.results import Sensitivities
 from vhlib._methods.contract import Valuation
 from vhlib._things.curves import ZeroCurve
@@ -65,9 +66,7 @@ def sensitivities(
     cost some forty of them. Each derivative times a move of 0.01 is within `tol`, by default
     1e-7 × spot. The rate moves in parallel, and the forwards move with it.
     """
-    contract = contract_of(option, model, market)
-    if contract.arithmetic:
-        raise ValueError("option must be geometric or European, got average='arithmetic'")
+    contract = contract_of(option, model, market, "geometric")
     tol = 1e-7 * market.spot if tol is None else check.number("tol", tol, 0.0, above=True)
 
     def priced(moved: VolterraHeston = model, rates: Market = market) -> Valuation:

@@ -12,7 +12,7 @@ from vhlib._engines import trajectory
 from vhlib._engines.averaging import Averaging
 from vhlib._engines.exponents import Exponents
 from vhlib._engines.riccati import Solver, converge
-from vhlib._front.pricing import contract_of
+from vhlib._front.arguments import contract_of
 from vhlib._front.results import FactorSolution, RiccatiSolution
 from vhlib._things.kernels import ConstantKernel, ExponentialKernel
 from vhlib._things.market import Market

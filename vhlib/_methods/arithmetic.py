@@ -12,26 +12,27 @@ from vhlib._engines.averaging import Averaging, deviation
 from vhlib._methods import geometric
 from vhlib._methods.bound import Event, lower_bound
 from vhlib._methods.contract import Contract, Valuation
-from vhlib._methods.remainder import BUMP, Remainder
+from vhlib._methods.remainder import BUMP, FIRST_PATHS, Remainder
 from vhlib._things.model import VolterraHeston
 from vhlib._things.payoffs import Call, Put, Vanilla
 
 _FIRST_STEPS = 10
 _REFINEMENT = 4
 _BOUND_SHARE = 0.1  # of the tolerance
-_WORTH_CENTRING = 12  # blocks
-_MOST_WORK = 6e9  # path-steps: a minute or two
+_MOST_STEPS = 10_240
+_WORTH_CENTRING = 8192  # paths
+_MOST_WORK = 4e9  # path-steps: a few minutes
 
 
 def exact(contract: Contract, model: VolterraHeston, tol: float, greeks: bool) -> Valuation | None:
     """The value, if the payoff is linear or depends on one spot alone; otherwise None."""
     assert isinstance(contract.payoff, Vanilla)
     averaging, sign, floats = contract.averaging, contract.payoff._sign, contract.final_ahead
-    live = contract.live_forward()
+    live = contract.live_forward
     constants = contract.known - contract.strikes * (not floats)
     exposure, forward = live - contract.final * floats, contract.known + live
     linear = contract.horizon == 0 or (not floats and (constants >= 0).all())
-    one_date = not averaging.density and np.union1d(averaging.times, [contract.horizon]).size == 1
+    one_date = not averaging.density and (averaging.times == contract.horizon).all()
     if (
         linear
         or (one_date and abs(exposure) <= 1e-14 * live)
@@ -73,54 +74,50 @@ def value(
         return known
     simulation.require_admissible(model, contract.horizon)
 
-    def grids(event: Event, steps: int) -> tuple[Remainder, Remainder]:
-        coarse, fine = (
-            Remainder(contract, model, event, n, seed, greeks) for n in (steps, steps * _REFINEMENT)
-        )
-        return coarse, fine
+    def grid(event: Event, steps: int) -> Remainder:
+        return Remainder(contract, model, event, steps, seed, greeks)
 
-    # Where the strike is already beaten, the event is certain and nothing remains.
-    open_ = (contract.strikes > contract.known) | contract.final_ahead
+    def grids(event: Event, steps: int) -> tuple[Remainder, Remainder]:
+        return grid(event, steps), grid(event, steps * _REFINEMENT)
+
     coarse, fine = grids(Event.of(contract), _FIRST_STEPS)
     moves = geometric.greek_moves(fine.spread if greeks else 0.0, greeks) * contract.discount
-    room, blocks, centred = (1 - _BOUND_SHARE) * tol, 1, False
+    room, paths, centred = (1 - _BOUND_SHARE) * tol, FIRST_PATHS, False
 
     def worst(rows: Floats) -> Floats:
-        return np.asarray((rows * moves).max(axis=1) * open_)
+        return np.asarray((rows * moves).max(axis=1))
 
     while True:
-        coarse.extend(blocks)
-        fine.extend(blocks)
-        # A few misses say little of their own size, and none say nothing: allow for two unseen.
-        unseen = 2 * fine.near.mean / fine.found.size * contract.discount * open_
+        coarse.extend(paths)
+        fine.extend(paths)
+        # Far from the money a few rare paths carry the remainder: allow for two unseen.
+        unseen = 2 * fine.largest.mean / fine.found.size * contract.discount
         noise = worst(1.96 * fine.found.standard_error) + unseen
-        # At the scheme's order, one, the bias is a third of the gap between the grids. Allow half.
-        bias = worst(np.abs(fine.found.mean - coarse.found.mean)) / 2
+        # The order is between 1/2 and 1, so the bias is between a third of the gap and all of it.
+        bias = worst(np.abs(fine.found.mean - coarse.found.mean))
         bumping = worst(BUMP * np.abs(fine.found.mean) * (np.arange(moves.size) > 0))
         errors = noise + bias + bumping
         if errors.max() <= room:
             break
-        blur = worst(np.hypot(fine.found.standard_error, coarse.found.standard_error)) / 2
-        wanted = blocks * max(
+        blur = worst(np.hypot(fine.found.standard_error, coarse.found.standard_error))
+        wanted = fine.found.size * max(
             (np.max(noise + blur) / max(room - np.max(bias - 2 * blur), room / 2)) ** 2, 1.3
         )
         if wanted > _WORTH_CENTRING and not centred:
-            (coarse, fine), blocks, centred = grids(fine.better_event(), coarse.steps), 4, True
+            coarse, fine = grids(fine.better_event(), coarse.steps)
+            paths, centred = _WORTH_CENTRING // 4, True
             continue
         if (bias - 2.5 * blur).max() > room / 2:
-            coarse, fine = (
-                fine,
-                Remainder(contract, model, fine.event, fine.steps * _REFINEMENT, seed, greeks),
-            )
-            wanted = float(blocks)
-        if wanted * (fine.cost + coarse.cost) > _MOST_WORK or bumping.max() > room:
+            coarse, fine, wanted = fine, grid(fine.event, fine.steps * _REFINEMENT), paths
+        work = wanted * (fine.cost + coarse.cost)
+        if work > _MOST_WORK or fine.steps > _MOST_STEPS or bumping.max() > room:
             raise check.AccuracyError(
                 f"tol={tol:g} cannot be met in reasonable time: {coarse.found.size:,} paths "
                 f"reached an error of {errors.max():.1e}"
             )
-        blocks = min(math.ceil(wanted), 8 * blocks)
+        paths = min(math.ceil(wanted), 8 * coarse.found.size)
     bound = lower_bound(contract, model, fine.event, _BOUND_SHARE * tol, greeks)
-    values = bound.values + contract.discount * fine.found.mean.T * open_
+    values = bound.values + contract.discount * fine.found.mean.T
     values[0] = np.maximum(values[0], 0.0)
     counts = bound.nodes, fine.scheme.sizes.size, fine.found.size + coarse.found.size
     return Valuation(

@@ -8,12 +8,13 @@ that transform with one more atom, at t. The idea is Curran's, and Rogers and Sh
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
-from vhlib._base.arrays import Complexes, Floats, Integers
+from vhlib._base.arrays import Complexes, Floats, Integers, compiled
 from vhlib._engines import contour
 from vhlib._engines.averaging import deviation, nearest
 from vhlib._engines.riccati import Solver, State, converge
@@ -21,7 +22,8 @@ from vhlib._methods.contract import Contract, Valuation
 from vhlib._methods.geometric import ROUNDING, greek_moves
 from vhlib._things.model import VolterraHeston
 
-_PICKS = 9  # fixings in each group whose transform is solved; the others' are interpolated
+# The transform is solved for the fixings at these places in a group, and interpolated between.
+_CHEBYSHEV = (1 - np.cos(np.linspace(0, np.pi, 9))) / 2
 
 
 @dataclass(frozen=True)
@@ -48,22 +50,32 @@ class Event:
 def _interpolation(times: Floats, amounts: Floats, groups: int) -> tuple[Integers, Floats]:
     """Picked fixings, and two rules for Σ amounts · f(times) from them: the second is cruder."""
     picks, rules = [], []
-    for group in np.array_split(np.arange(times.size), groups):
-        if group.size <= _PICKS + 1:
-            picks.append(group)
-            rules.append(np.stack([amounts[group]] * 2))
+    for first, stop in pairwise(times.size * n // groups for n in range(groups + 1)):
+        group, shares = times[first:stop], amounts[first:stop]
+        if group.size <= _CHEBYSHEV.size + 1:
+            picks.append(np.arange(first, stop))
+            rules.append(np.array([shares, shares]))
             continue
-        x = np.interp(times[group], times[group[[0, -1]]], [-1.0, 1.0])
-        chosen = np.unique(nearest(x, np.cos(np.linspace(np.pi, 0, _PICKS))))
-        rule = np.zeros((2, chosen.size))
-        for row, used in zip(
-            rule, (np.ones(chosen.size, bool), np.arange(chosen.size) % 4 != 2), strict=True
-        ):
-            powers = np.polynomial.chebyshev.chebvander(x, used.sum() - 1)
-            row[used] = np.linalg.solve(powers[chosen[used]].T, amounts[group] @ powers)
-        picks.append(group[chosen])
-        rules.append(rule)
-    return np.concatenate(picks), np.hstack(rules)
+        wanted = group[0] + (group[-1] - group[0]) * _CHEBYSHEV
+        chosen = np.array(sorted(set(nearest(group, wanted).tolist())))
+        picks.append(first + chosen)
+        rules.append(_lagrange_rules(group, shares, group[chosen]))
+    return np.concatenate(picks), np.concatenate(rules, axis=1)
+
+
+@compiled
+def _lagrange_rules(times: Floats, amounts: Floats, nodes: Floats) -> Floats:
+    """Σ amounts · ℓ_j(times) for each node's polynomial; and again without every fourth node."""
+    rules = np.zeros((2, nodes.size))
+    for crude in range(2):
+        used = [j for j in range(nodes.size) if not crude or j % 4 != 2]
+        for j in used:
+            for i in range(times.size):
+                term = amounts[i]
+                for m in used:
+                    term *= 1.0 if m == j else (times[i] - nodes[m]) / (nodes[j] - nodes[m])
+                rules[crude, j] += term
+    return rules
 
 
 def lower_bound(
@@ -71,22 +83,15 @@ def lower_bound(
 ) -> Valuation:
     """E[X · 1_E] for a call, or E[-X · 1_(not E)] for a put, with the event fixed in the Greeks."""
     averaging, market = contract.averaging, contract.market
-    cells = np.linspace(averaging.start, averaging.end, 129)
-    times, weights = averaging.quadrature(np.append(market._knots(), cells), 3)
+    times, weights = averaging.quadrature(market._knots(), 3, cells=128)
     amounts = weights * (market.spot * np.exp(market._carry(times)))
     groups = 1
     while True:
         picks, rules = _interpolation(times, amounts, groups)
         result, gap = _invert(contract, model, event, times[picks], rules, 0.6 * tol, greeks)
         if gap.max() <= 0.4 * tol or groups >= 64 or not result.errors.max() <= 0.6 * tol:
-            return Valuation(
-                result.values,
-                result.errors + gap,
-                contract.known + amounts.sum(),
-                "lower bound",
-                result.nodes,
-                result.steps,
-            )
+            result.errors += gap
+            return result
         groups = min(3 * groups, times.size)
 
 
@@ -157,7 +162,6 @@ def _invert(
     constant, main, gap = parts.reshape(3, moves.size, -1)
     values = contract.discount * (constant * (constants / largest) + main) / moves[:, None]
     error = integral.error * (1 + np.abs(constants) / largest) + 10 * ROUNDING * np.abs(loads).sum()
-    result = Valuation(
-        values, contract.discount * error, math.nan, "lower bound", integral.nodes, steps
-    )
+    errors, forward = contract.discount * error, contract.known + contract.live_forward
+    result = Valuation(values, errors, forward, "lower bound", integral.nodes, steps)
     return result, contract.discount * np.abs(gap).max(axis=0)

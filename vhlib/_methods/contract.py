@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -89,11 +90,12 @@ class Contract:
         """The same contract on the geometric average."""
         return replace(self, arithmetic=False)
 
+    @cached_property
     def live_forward(self) -> float:
         """E[∫ S dg] over the fixings ahead."""
-        years = np.arange(math.ceil(self.averaging.end))  # F is an exponential on each piece
-        times, weights = self.averaging.quadrature(np.append(self.market._knots(), years), 10)
-        return float(weights @ np.exp(self.market._carry(times))) * self.market.spot
+        # Over a year, ten points integrate the exponential F to rounding.
+        times, weights = self.averaging.quadrature(self.market._knots(), 10, self.averaging.end)
+        return float(weights.dot(np.exp(self.market._carry(times)))) * self.market.spot
 
     def shaped(self, values: Floats) -> Values:
         """One value for each strike, in the shape in which the strikes were given."""
