@@ -67,6 +67,9 @@ STRIP = replace(BASE, payoff=vh.Call([90.0, 100.0]))
         (lambda: vh.backtest(BASE, HESTON, MARKET, [0, 2], 10), "the last of rebalances"),
         (lambda: vh.backtest(STRIP, HESTON, MARKET, 5, 10), "strike must be a single number"),
         (lambda: vh.backtest(BASE, HESTON, MARKET, 5, 9, strategy="regression"), "for arithmetic"),
+        (lambda: vh.lower_bound(BASE, HESTON, MARKET), "must be arithmetic, got average='geo"),
+        (lambda: vh.sensitivities(ARITHMETIC, HESTON, MARKET), "must be geometric or European"),
+        (lambda: vh.price(BASE, HESTON, vh.Market(100.0, 500.0)), r"rate × time must be within"),
     ],
 )
 def test_is_refused(build, message):
@@ -104,6 +107,12 @@ def test_nan_and_infinity_are_refused(name, build, bad):
 def test_an_impossible_tolerance_is_loud(option):
     with pytest.raises(vh.AccuracyError, match="tol=1e-30"):
         vh.price(option, ROUGH, MARKET, tol=1e-30)
+
+
+@pytest.mark.parametrize(("option", "tol"), [(BASE, 2e-13), (ARITHMETIC, 1e-8)])
+def test_a_tolerance_out_of_reach_says_what_was_reached(option, tol):
+    with pytest.raises(vh.AccuracyError, match=r"cannot be met.*reached an error of \d"):
+        vh.price(option, HESTON, MARKET, tol=tol)
 
 
 def test_arrays_are_neither_changed_nor_kept():

@@ -61,9 +61,11 @@ def number(
     name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, above: bool = False
 ) -> float:
     """A finite float in [low, high], or in (low, high] with `above`."""
-    if type(value) is not float:
-        if isinstance(value, np.ndarray) and value.ndim == 0:
-            value = value[()]
+    if type(value) is float and low < value < high:
+        return value
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value[()]
+    if type(value) not in (float, int):
         real = isinstance(value, numbers.Number) and not np.iscomplexobj(value)  # type: ignore[arg-type]
         if not real or isinstance(value, bool | np.timedelta64):
             raise TypeError(f"{name} must be a real number, got {value!r}")
@@ -75,7 +77,7 @@ def number(
 
 def count(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
     """An integer in [low, high]."""
-    if isinstance(value, bool) or not isinstance(value, int | numbers.Integral):
+    if type(value) is not int and (type(value) is bool or not isinstance(value, numbers.Integral)):
         raise TypeError(f"{name} must be an integer, got {value!r}")
     result = int(value)
     if not low <= result <= high:

@@ -42,20 +42,21 @@ def _put(planes: Floats, n: int, x: complex) -> None:
     planes[0, n], planes[1, n] = x.real, x.imag
 
 
-@compiled
-def _series(coefficients: Floats, x: Floats, result: Floats, work: Floats) -> None:
-    """A real power series at many complex points, by Goertzel's two-term recurrence."""
-    for n in range(x.shape[1]):
-        work[0, n], work[1, n] = 2 * x[0, n], x[0, n] * x[0, n] + x[1, n] * x[1, n]
-        result[0, n] = result[1, n] = 0.0
-    for k in range(coefficients.size - 1, 0, -2):
-        odd, even = coefficients[k], coefficients[k - 1]
-        for n in range(x.shape[1]):
-            first = odd + work[0, n] * result[0, n] - work[1, n] * result[1, n]
-            result[0, n] = even + work[0, n] * first - work[1, n] * result[0, n]
-            result[1, n] = first
-    for n in range(x.shape[1]):
-        result[0, n], result[1, n] = result[0, n] - x[0, n] * result[1, n], x[1, n] * result[1, n]
+@inlined
+def _root(x: complex) -> complex:
+    large = math.sqrt((math.sqrt(_norm(x)) + abs(x.real)) / 2)
+    small = x.imag / (2 * large + 1e-300)
+    right = x.real >= 0
+    return complex(large if right else abs(small), small if right else math.copysign(large, x.imag))
+
+
+@inlined
+def _series(coefficients: Floats, x: complex) -> complex:
+    """A real power series, by Goertzel's recurrence, which takes half the work of Horner's."""
+    twice, square, now, before = 2 * x.real, _norm(x), 0.0, 0.0
+    for k in range(coefficients.size - 1, -1, -1):
+        now, before = coefficients[k] - square * before + twice * now, now
+    return complex(now - x.real * before, x.imag * before)
 
 
 @compiled
@@ -75,24 +76,20 @@ def _long_step(
         # Away from the stable root the logarithm could wind round 0: take short steps.
         h = left if attracted or _norm(d) * left * left < 1 else _norm(d) ** -0.5
         left -= h
-        bend = 0j  # (h - E) / d
         if _norm(d) * h * h > _SHORT:
             spread = _over(1 - cmath.exp(-d * h), d)
             bend = _over(h - spread, d)
         else:
-            for coefficient in _EXP_SERIES[::-1]:
-                bend = bend * (d * h) + coefficient * h * h
+            bend = _series(_EXP_SERIES, d * h) * (h * h)  # (h - E) / d
             spread = h - d * bend
-        x, remainder = -0.5 * plus * spread, 0j  # (x - log(1 + x)) / x²
+        x = -0.5 * plus * spread
         if real and ((1 + x) * cmath.exp(0.5j * d.imag * h)).real <= 0:
             return complex(np.nan, np.nan), complex(np.nan, np.nan)
         if _norm(x) > _SMALL:
-            remainder = _over(
-                x - complex(math.log(_norm(1 + x)) / 2, math.atan2(x.imag, 1 + x.real)), x * x
-            )
+            logarithm = complex(math.log(_norm(1 + x)) / 2, math.atan2(x.imag, 1 + x.real))
+            remainder = _over(x - logarithm, x * x)
         else:
-            for coefficient in _LOG_SERIES[::-1]:
-                remainder = remainder * x + coefficient
+            remainder = _series(_LOG_SERIES, x)
         if _norm(plus) + _norm(minus) < 1e-200:  # σ = κ = 0
             area += q * h + value * bend
         else:
@@ -120,46 +117,41 @@ def march(
     """
     kappa, sigma, rho, v0, theta = model
     square, nodes = sigma * sigma, s.size
-    dh, bends = np.empty((2, nodes)), np.empty((2, nodes))
-    xs, remainders = np.empty((2, nodes)), np.empty((2, nodes))
-    values, slopes = np.empty((2, nodes)), np.empty((2, nodes))
-    gains, areas = np.empty((2, nodes)), np.empty((2, nodes))
-    work, short = np.empty((2, nodes)), np.empty(nodes)
+    values, slopes, roots = np.empty((2, nodes)), np.empty((2, nodes)), np.empty((2, nodes))
+    losses, xs, logs = np.empty((2, nodes)), np.empty((2, nodes)), np.empty((2, nodes))
+    gains, areas, short = np.empty((2, nodes)), np.empty((2, nodes)), np.empty(nodes)
     for j in range(lengths.size):
         h, g = lengths[j], profile[j]
+        # Short loops on real planes vectorise. F, J and d are kept multiplied by h.
         for n in range(nodes):
             p, q = s[n] * g + w[n], psi[n]
             free, linear = p * (p - 1) * 0.5, rho * sigma * p - kappa
             _put(values, n, (free + (linear + 0.5 * square * q) * q) * h)
             _put(slopes, n, (linear + square * q) * h)
-            _put(work, n, linear * linear - 2 * square * free)
+            _put(roots, n, linear * linear - 2 * square * free)
         for n in range(nodes):
-            re, im = work[0, n], work[1, n]
-            large = math.sqrt((math.sqrt(re * re + im * im) + abs(re)) / 2)
-            small = im / (2 * large + 1e-300)
-            dh[0, n] = h * (large if re >= 0 else abs(small))
-            dh[1, n] = h * (small if re >= 0 else math.copysign(large, im))
-        _series(_EXP_SERIES, dh, bends, work)
+            _put(roots, n, _root(_get(roots, n)) * h)
         for n in range(nodes):
-            a = _get(dh, n)
-            _put(xs, n, (_get(slopes, n) + a) * (a * _get(bends, n) - 1) * 0.5)
-        _series(_LOG_SERIES, xs, remainders, work)
+            d = _get(roots, n)
+            _put(losses, n, d * _series(_EXP_SERIES, d))  # 1 - E / h
         for n in range(nodes):
-            a, x, value = _get(dh, n), _get(xs, n), _get(values, n)
-            lost, minus = a * _get(bends, n), _get(slopes, n) - a  # lost = 1 - E / h
-            lost_to_log = (1 - lost) * x * _get(remainders, n)
-            _put(areas, n, _over(-2 * value, minus) * (lost + lost_to_log))
-            _put(gains, n, _over(value * (1 - lost), 1 + x))
+            x = (_get(slopes, n) + _get(roots, n)) * (_get(losses, n) - 1) * 0.5
+            _put(xs, n, x)
+            _put(logs, n, x * _series(_LOG_SERIES, x))  # 1 - log(1 + x) / x
         for n in range(nodes):
-            a, slope = _get(dh, n), _get(slopes, n)
-            attracted = _norm(slope - a) > _norm(slope + a)
-            short[n] = attracted & (_norm(a) <= _SHORT) & (_norm(_get(xs, n)) <= _SMALL)
+            value, lost, minus = _get(values, n), _get(losses, n), _get(slopes, n) - _get(roots, n)
+            _put(areas, n, _over(-2 * value, minus) * (lost + (1 - lost) * _get(logs, n)))
+            _put(gains, n, _over(value * (1 - lost), 1 + _get(xs, n)))
+        for n in range(nodes):
+            d, slope = _get(roots, n), _get(slopes, n)
+            attracted = _norm(slope + d) < _norm(slope - d)
+            short[n] = attracted & (_norm(d) <= _SHORT) & (_norm(_get(xs, n)) <= _SMALL)
         for n in range(nodes):
             q = psi[n]
-            if short[n] and q.imag != 0:
+            if short[n]:
                 psi[n], area = q + _get(gains, n), (q + _get(areas, n)) * h
             else:
-                p, d = s[n] * g + w[n], _get(dh, n) * (1 / h)
+                p, d = s[n] * g + w[n], _get(roots, n) * (1 / h)
                 psi[n], area = _long_step(h, p, d, q, (kappa, sigma, rho))
             integrals[0, n] += kappa * theta * area + v0 * (psi[n] - q)
             integrals[1, n] += 2 * math.sqrt(v0) * (psi[n] - q)

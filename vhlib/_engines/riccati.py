@@ -248,7 +248,9 @@ def converge(
         finite = cmath.isfinite(np.add.reduce(values, None))
         return values, 0.0 if finite else np.inf, equation.lengths.size
     share = budget if each else budget / (2 * sizes.size)
-    level = 0 if budget > 1e-7 * max(importance.max(), 1.0) and not each else 1
+    loose = budget > 1e-7 * max(importance.max(), 1.0) and not each
+    # With one interval, level 1 has so few cells that it is good to six digits only.
+    level = 0 if loose else 2 if equation.lengths.size == 1 and not each else 1
     with np.errstate(all="ignore"), progress("Riccati equation") as tick:
         values = evaluate(equation.solver(level, sizes.max(), kernel), slice(None))
         checked = len(values) - unchecked

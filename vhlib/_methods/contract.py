@@ -1,6 +1,7 @@
 """An option as it stands today: what is already known, and what is still to come."""
 
 import math
+from bisect import bisect_right
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -43,9 +44,10 @@ class Contract:
 
     def __post_init__(self) -> None:
         self.known = self.plain_known if self.arithmetic else self.log_known
-        level = self.payoff.strike if isinstance(self.payoff, FixedStrike) else self.final
-        self.strikes: Floats = np.array(level).ravel()
-        self._level = level
+        self._strike = self.payoff.strike if isinstance(self.payoff, FixedStrike) else None
+        self.strikes: Floats = np.array(
+            self.final if self._strike is None else self._strike
+        ).ravel()
 
     @classmethod
     def of(cls, option: AsianOption, market: Market) -> "Contract":
@@ -57,9 +59,8 @@ class Contract:
             seen = [] if so_far is None else [(1 - averaging.mass, so_far)]
         else:
             values = [*schedule.fixed.tolist(), market.spot]
-            started = schedule.weights[: schedule.times.searchsorted(0.0, side="right")]
-            seen = list(zip(started.tolist(), values, strict=False))
-        seen = [(c, x) for c, x in seen if c > 0]
+            started = schedule.weights[: bisect_right(schedule.times, 0.0)].tolist()
+            seen = [(c, x) for c, x in zip(started, values, strict=False) if c > 0]
         plain = math.fsum([c * x for c, x in seen])
         logs = [c * math.log(x) for c, x in seen if x > 0]  # the product would overflow
         if len(logs) == len(seen):
@@ -83,7 +84,7 @@ class Contract:
             horizon=expiry if final_ahead else averaging.last,
             final=final,
             final_ahead=final_ahead,
-            discount=float(market._discount(option.payment_time)),
+            discount=math.exp(-market._interest(option.payment_time)),
         )
 
     def geometric_twin(self) -> "Contract":
@@ -99,13 +100,13 @@ class Contract:
 
     def shaped(self, values: Floats) -> Values:
         """One value for each strike, in the shape in which the strikes were given."""
-        return like(self._level, values)
+        return like(self._strike, values)
 
     @property
     def effective_strike(self) -> Values:
         """The level at which the average of the remaining fixings puts the option at the money."""
         remaining = self.averaging.mass
-        if not isinstance(self.payoff, FixedStrike) or remaining == 0:
+        if self._strike is None or remaining == 0:
             return None
         if self.arithmetic:
             return self.shaped((self.strikes - self.known) / remaining)

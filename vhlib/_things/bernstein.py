@@ -91,11 +91,11 @@ def shorten(
     """
     if rates.size <= 4:
         return weights, rates
-    slowest = rates.min()
+    slowest = rates.item(rates.argmin())
     a = 3 / longest + slowest
     b = max(digits**2 / 4 / shortest, 4 * a)
-    position = -np.log1p((b - a) / (rates - slowest + a))
-    shares = weights / (rates - slowest + a)
+    shifted = rates - slowest + a
+    position, shares = -np.log1p((b - a) / shifted), weights / shifted
     # One rule over too many decades would lose its fast terms in the rounding of its slow ones.
     length = math.log(b / a)
     pieces = math.ceil(length / 16)

@@ -20,8 +20,10 @@ def _rate(name: str, value: Values) -> float | ZeroCurve:
 
 
 def _accrued(name: str, rate: float | ZeroCurve, t: Values) -> Values:
+    if isinstance(rate, float) and abs(rate) * check.MAX_YEARS <= _MAX_GROWTH:
+        return rate * t
     total = rate.integral(t) if isinstance(rate, ZeroCurve) else rate * t
-    if rate != 0 and np.abs(total).max(initial=0.0) > _MAX_GROWTH:
+    if np.abs(total).max(initial=0.0) > _MAX_GROWTH:
         raise ValueError(f"{name} × time must be within ±300 (5% is 0.05), got {name}={rate}")
     return total
 
@@ -75,23 +77,24 @@ class Market(check.Thing):
         carry = ZeroCurve(times[ahead], np.log(forwards[ahead] / flat.spot) / times[ahead])
         # One knot beyond the others fixes the slope that carries on.
         knots = np.union1d(carry.times, np.append(flat._knots(), check.MAX_YEARS))
-        yields = (_accrued("rate", flat.rate, knots) - carry.integral(knots)) / knots
+        yields = (flat._interest(knots) - carry.integral(knots)) / knots
         return cls(flat.spot, rate, ZeroCurve(knots, yields))
 
     def discount(self, t: ArrayLike) -> Values:
         """Today's value of one unit paid in `t` years."""
-        return self._discount(check.array("t", t, 0.0))
+        return np.exp(-self._interest(check.array("t", t, 0.0)))
 
     def forward(self, t: ArrayLike) -> Values:
         """F(t) = E[S_t]."""
         return self.spot * np.exp(self._carry(check.array("t", t, 0.0)))
 
-    def _discount(self, t: Values) -> Values:
-        return np.exp(-_accrued("rate", self.rate, t))
+    def _interest(self, t: Values) -> Values:
+        """-log of the discount factor."""
+        return _accrued("rate", self.rate, t)
 
     def _carry(self, t: Values) -> Values:
         """log(F(t) / spot)."""
-        return _accrued("rate", self.rate, t) - _accrued("dividend", self.dividend, t)
+        return self._interest(t) - _accrued("dividend", self.dividend, t)
 
     def _knots(self) -> Floats:
         """The times between which log F is linear."""

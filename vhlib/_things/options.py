@@ -1,6 +1,6 @@
 """Options: a payoff, a monitoring schedule, and the times of expiry and payment."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,8 @@ class AsianOption(check.Thing):
     average: str
     expiry: Any = None
     payment: Any = None
+    _expiry_time: float = field(init=False, repr=False)
+    _payment_time: float = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         check.instance("payoff", self.payoff, Payoff)
@@ -35,20 +37,23 @@ class AsianOption(check.Thing):
             value = getattr(self, name)
             if value is not None:
                 self._set(**{name: (as_date if is_date(value) else check.number)(name, value)})
-        if self.payment_time < 0:
-            paid = self.monitoring._name(self.payment_time)
+        expiry = self._time("expiry", self.expiry, "the last fixing", self.monitoring.end)
+        payment = self._time("payment", self.payment, "expiry", expiry)
+        self._set(_expiry_time=expiry, _payment_time=payment)
+        if payment < 0:
+            paid = self.monitoring._name(payment)
             raise ValueError(f"the option has expired: its payment, at {paid}, is past")
         self._check_history()
 
     @property
     def expiry_time(self) -> float:
         """The expiry, in years from today."""
-        return self._time("expiry", self.expiry, "the last fixing", self.monitoring.end)
+        return self._expiry_time
 
     @property
     def payment_time(self) -> float:
         """The payment, in years from today."""
-        return self._time("payment", self.payment, "expiry", self.expiry_time)
+        return self._payment_time
 
     def _time(self, name: str, value: Any, earlier: str, earliest: float) -> float:
         if value is None:
