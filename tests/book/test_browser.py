@@ -19,12 +19,20 @@ PAGES = [TOC["root"], *(entry["file"] for part in TOC["parts"] for entry in part
 FAULTS = """() => {
     const all = selector => [...document.querySelectorAll(selector)];
     const page = document.documentElement;
+    const room = e => e.closest('[display="true"], p, li, dd, td, th, div').clientWidth + 1;
+    const cut = all('mjx-math').filter(e => e.getBoundingClientRect().width > room(e));
     return [
         ...all('mjx-merror, mjx-mtext[style*="red"]').map(e => 'bad formula: ' + e.outerHTML),
         ...all('.math:not(:has(mjx-container))').map(e => 'raw formula: ' + e.textContent),
+        ...cut.map(e => 'formula cut off: ' + e.parentElement.textContent),
         ...all('img').filter(e => !e.naturalWidth).map(e => 'missing image: ' + e.src),
         ...(page.scrollWidth > page.clientWidth ? ['the page is wider than the screen'] : []),
     ];
+}"""
+UNFOLD = """async () => {
+    await window.MathJax?.startup?.promise;
+    for (const box of document.querySelectorAll('details')) box.open = true;
+    for (let frame = 0; frame < 4; frame++) await new Promise(requestAnimationFrame);
 }"""
 
 
@@ -51,7 +59,7 @@ def test_the_page_renders(tab, name):
     tab.on("console", lambda message: message.type == "error" and complaints.append(message.text))
     tab.on("pageerror", lambda error: complaints.append(str(error)))
     tab.goto(page.as_uri())
-    tab.evaluate("async () => { await window.MathJax?.startup?.promise; }")
+    tab.evaluate(UNFOLD)
     assert complaints + tab.evaluate(FAULTS) == []
     links = re.findall(r'href="([^"#:?]+)[#?"]', page.read_text("utf-8"))
     assert [link for link in links if not (page.parent / link).exists()] == []
