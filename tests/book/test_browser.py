@@ -19,7 +19,7 @@ PAGES = [TOC["root"], *(entry["file"] for part in TOC["parts"] for entry in part
 FAULTS = """() => {
     const all = selector => [...document.querySelectorAll(selector)];
     const page = document.documentElement;
-    const room = e => e.closest('[display="true"], p, li, dd, td, th, div').clientWidth + 1;
+    const room = e => e.closest('div.math > *, p, li, dd, td, th, div').clientWidth + 1;
     const cut = all('mjx-math').filter(e => e.getBoundingClientRect().width > room(e));
     return [
         ...all('mjx-merror, mjx-mtext[style*="red"]').map(e => 'bad formula: ' + e.outerHTML),
