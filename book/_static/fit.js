@@ -1,26 +1,37 @@
-// MathJax 3 breaks no lines, so shrink a formula that is wider than its column, within reason.
+// MathJax 3 breaks no lines. So shrink a formula or a table that is wider than its column, within
+// reason, and say so if a table still has to scroll: a number that is cut off looks like another.
 const SMALLEST = 0.72;
 
-function fit(formula) {
-  const math = formula.querySelector("mjx-math");
-  const column = formula.matches("div") ? math.parentElement : formula.closest("p, li, dd, td, th, div");
-  math.style.fontSize = "";
-  const share = (column.clientWidth - 4) / math.getBoundingClientRect().width;
-  if (share < 1) math.style.fontSize = `${100 * Math.max(share, SMALLEST)}%`;
+function shrink(element, column) {
+  element.style.fontSize = "";
+  const share = (column.clientWidth - 1) / element.getBoundingClientRect().width;
+  if (share >= 0.995) return;
+  const size = parseFloat(getComputedStyle(element).fontSize);
+  element.style.fontSize = `${size * Math.max(share - 0.025, SMALLEST)}px`;
+}
+
+function fit(element) {
+  const column = element.closest("div.math > *, p, li, dd, td, th, div");
+  shrink(element, column);
+  if (element.matches("table")) {
+    column.classList.toggle("scrolls", column.scrollWidth > column.clientWidth + 1);
+  }
 }
 
 window.addEventListener("load", async () => {
   await window.MathJax?.startup?.promise;
-  const formulas = [...document.querySelectorAll(".bd-article .math:has(mjx-math)")];
-  // A folded box has no width until it is opened, which changes the size of the article.
   const article = document.querySelector(".bd-article");
-  const fitted = new WeakMap();
+  if (!article) return;
+  const elements = [...article.querySelectorAll("table, mjx-math:not(table *)")];
+  const fittedAt = new WeakMap();
+  // What is folded has no width until it is opened, and that changes the size of the article.
   const refit = () => {
     const width = article.clientWidth;
-    for (const formula of formulas.filter((f) => fitted.get(f) !== width && f.checkVisibility?.() !== false)) {
-      fit(formula);
-      fitted.set(formula, width);
+    for (const element of elements) {
+      if (fittedAt.get(element) === width || element.checkVisibility?.() === false) continue;
+      fit(element);
+      fittedAt.set(element, width);
     }
   };
-  if (article) new ResizeObserver(() => requestAnimationFrame(refit)).observe(article);
+  new ResizeObserver(() => requestAnimationFrame(refit)).observe(article);
 });

@@ -25,6 +25,7 @@ FAULTS = """() => {
         ...all('mjx-merror, mjx-mtext[style*="red"]').map(e => 'bad formula: ' + e.outerHTML),
         ...all('.math:not(:has(mjx-container))').map(e => 'raw formula: ' + e.textContent),
         ...cut.map(e => 'formula cut off: ' + e.parentElement.textContent),
+        ...all('article :is(p, dd, td, th)').map(e => e.textContent).filter(t => /[`$]/.test(t)),
         ...all('img').filter(e => !e.naturalWidth).map(e => 'missing image: ' + e.src),
         ...(page.scrollWidth > page.clientWidth ? ['the page is wider than the screen'] : []),
     ];

@@ -13,7 +13,7 @@ from vhlib._things.payoffs import FixedStrike, FloatingStrike, Payoff, Vanilla
 
 @dataclass(frozen=True, eq=False)
 class AsianOption(check.Thing):
-    """Pays `payoff`(average, S_T), with the `average` "geometric" or "arithmetic" (Theorem 3.2).
+    """Pays `payoff(average, S_T)`, with the `average` "geometric" or "arithmetic" (Theorem 3.2).
 
     `expiry` is when S_T is read, by default at the last fixing, and `payment` is when the money
     moves, by default at expiry. Both are years from today, or dates if the monitoring came from
@@ -103,7 +103,7 @@ class AsianOption(check.Thing):
 
 @dataclass(frozen=True, eq=False)
 class EuropeanOption(check.Thing):
-    """Pays `payoff`(S_T) in `expiry` years: an Asian option with one fixing (Theorem 3.2)."""
+    """Pays `payoff(S_T)` in `expiry` years: an Asian option with one fixing (Theorem 3.2)."""
 
     payoff: Payoff
     expiry: float
