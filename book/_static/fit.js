@@ -18,10 +18,23 @@ function fit(element) {
   }
 }
 
+// A browser would let a line begin with the comma that follows a formula.
+function keepPunctuation(formula) {
+  const text = formula.nextSibling;
+  const marks = text?.nodeType === Node.TEXT_NODE && text.data.match(/^[,.;:?)]+/);
+  if (!marks) return;
+  const both = document.createElement("span");
+  both.style.whiteSpace = "nowrap";
+  text.splitText(marks[0].length);
+  formula.before(both);
+  both.append(formula, text);
+}
+
 window.addEventListener("load", async () => {
   await window.MathJax?.startup?.promise;
   const article = document.querySelector(".bd-article");
   if (!article) return;
+  article.querySelectorAll("span.math").forEach(keepPunctuation);
   const elements = [...article.querySelectorAll("table, mjx-math:not(table *)")];
   const fittedAt = new WeakMap();
   // What is folded has no width until it is opened, and that changes the size of the article.
