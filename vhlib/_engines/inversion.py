@@ -1,7 +1,7 @@
 """One contour integral for each of many paths: J = ∫ exp(z m + φ(z) + Σ w_k η_k(z) Y_k) ζ(z) dy.
 
-The exponents are known on octaves of the contour, and are smooth there. Each integral is taken
-with three multipliers: 1, z and ψ₂(z). There are two routes.
+The exponents are smooth, and are known as a Legendre series on each octave of the contour. Each
+integral is taken with three multipliers: 1, z and ψ₂(z). There are two routes.
 
 `by_panels` is Filon's rule on the octaves. It serves any ζ and any law, and cannot alias.
 
@@ -14,9 +14,11 @@ import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from numpy.polynomial.legendre import legvander
+from numpy.typing import NDArray
 
 from vhlib._base.arrays import Complexes, Floats, Integers, compiled, inlined
-from vhlib._base.quadrature import composite, lagrange, to_legendre
+from vhlib._base.quadrature import composite, to_legendre
 from vhlib._engines import contour
 
 _CHUNK = 16
@@ -24,7 +26,7 @@ _MOST_CHUNKS = 128  # beyond this, the panels are the faster route
 _MOST_SPLITS = 6
 _RUNGS = 3  # steps to choose from in each octave
 MOST_OCTAVES = 40
-BELOW, ABOVE, UNDONE = -1, 1, 2
+_NO_SUM = -(2**15)  # the rung of a path whose whole law is on one side of the strike
 
 
 def octaves(first: int, last: int) -> tuple[Floats, Floats]:
@@ -70,18 +72,16 @@ def by_panels(
 ) -> tuple[Floats, float]:
     """J shaped (sets, 3, paths), and a bound on what the last octave or ζ's waves leave out.
 
-    `exponents` is shaped (sets, 1 + factors, octaves, ORDER), and `scales` says how much each of
+    `exponents` is shaped (octaves, sets, 1 + factors, ORDER), and `scales` says how much each of
     the three multipliers matters.
     """
-    results = np.zeros((len(exponents), 3, moneyness.size))
+    results = np.zeros((exponents.shape[1], 3, moneyness.size))
     state = np.vstack([np.ones(moneyness.size), factors])
     live, tail, unresolved = np.arange(moneyness.size), np.zeros(1), 0.0
-    for octave in range(exponents.shape[2]):
+    for octave, series in enumerate(exponents):
         m, tail = moneyness[live], np.zeros(live.size)
         for y, places, width, zeta, frequency, error in density.pieces(octave):
-            table = np.einsum(
-                "ski,ji->skj", exponents[:, :, octave], lagrange(contour.ORDER, places)
-            )
+            table = np.einsum("ski,ji->skj", series, legvander(2 * places - 1, contour.ORDER - 1))
             exponent, middle = np.einsum("ski,kn->sni", table, state[:, live]), (y[0] + y[-1]) / 2
             slope = contour.slopes(exponent[0].imag, y[None]) + frequency
             exponent += ((density.line + 1j * middle) * m)[:, None] - 1j * np.outer(
@@ -110,25 +110,45 @@ def by_midpoints(
     scales: Floats,
     tol: float,
 ) -> tuple[Floats, Floats, Integers]:
-    """The midpoint sums (sets, 3, paths), each path's step, and how each path ended.
+    """The midpoint sums (sets, 3, paths), what they lack, and the paths that are left undone.
 
     `moments` holds real offsets p, and the exponents at z = 1/2 + p shaped (1 + factors, offsets).
-    A path ends as 0 if it was summed, as BELOW or ABOVE if its whole law is on that side of the
-    strike, or as UNDONE.
+    The sums lack multiples of the integrand's values at the poles z = 1 and z = 0, shaped
+    (2, paths). If a path's whole law is on one side of the strike, one pole is all of J.
     """
-    rungs, status = _periods(*moments, moneyness, factors, -math.log(tol))
-    steps = 2 * np.pi * 2.0 ** (-rungs / _RUNGS)
-    series = np.einsum("skpi,in->pskn", exponents, to_legendre(contour.ORDER), order="C")
-    sums, chosen = np.zeros((len(exponents), 3, moneyness.size)), np.flatnonzero(status == 0)
-    order = chosen[np.argsort(rungs[chosen], kind="stable")]
-    _midpoint_sums(series, order, steps, moneyness, factors, scales, tol, sums, status)
-    return sums, steps, status
+    rungs, poles = _periods(*moments, moneyness, factors, -math.log(tol))
+    order = rungs.argsort(kind="stable")
+    sums, undone = _midpoint_sums(exponents, order, rungs, moneyness, factors, scales, tol, poles)
+    return sums, poles, undone
+
+
+@compiled
+def add_real_power(
+    total: Floats,
+    table: Floats,
+    multipliers: Floats,
+    log_size: Floats,
+    factors: Floats,
+    weights: Floats,
+) -> None:
+    """total[set, r] += weights · multipliers[r] · exp(log_size + table[set] · (1, factors))."""
+    terms = np.empty(log_size.size)
+    for s in range(len(table)):
+        for n in range(terms.size):
+            terms[n] = log_size[n] + table[s, 0]
+        for k in range(len(factors)):
+            for n in range(terms.size):
+                terms[n] += table[s, k + 1] * factors[k, n]
+        for n in range(terms.size):
+            term = weights[n] * math.exp(terms[n])
+            for r in range(multipliers.size):
+                total[s, r, n] += multipliers[r] * term
 
 
 @compiled
 def _periods(
     offsets: Floats, exponents: Floats, moneyness: Floats, factors: Floats, depth: float
-) -> tuple[Integers, Integers]:
+) -> tuple[NDArray[np.int16], Floats]:
     """P(±X > x) <= exp(-depth) once x >= (log E[exp(±pX)] + depth) / p, for any p > 0."""
     paths = moneyness.size
     widths, logs = np.full((2, paths), np.inf), np.empty(paths)
@@ -142,14 +162,14 @@ def _periods(
         for n in range(paths):
             width = ((logs[n] if logs[n] > 0 else 0.0) + depth) * inverse
             widths[side, n] = width if width < widths[side, n] else widths[side, n]
-    rungs, status = np.zeros(paths, np.intp), np.zeros(paths, np.intp)
+    rungs, poles = np.empty(paths, np.int16), np.zeros((2, paths))  # short integers sort fast
     for n in range(paths):
         low, high = moneyness[n] - widths[0, n], moneyness[n] + widths[1, n]
         if high < 0 or low > 0:
-            status[n] = BELOW if high < 0 else ABOVE
+            rungs[n], poles[int(low > 0), n] = _NO_SUM, -1.0
         else:
             rungs[n] = math.ceil(_RUNGS * math.log2(max(high, -low)))
-    return rungs, status
+    return rungs, poles
 
 
 @compiled
@@ -188,25 +208,28 @@ def _tabulate(series: Complexes, step: float, chunk: int, scales: Floats, table:
 def _midpoint_sums(
     series: Complexes,
     order: Integers,
-    steps: Floats,
+    rungs: NDArray[np.int16],
     moneyness: Floats,
     factors: Floats,
     scales: Floats,
     tol: float,
-    sums: Floats,
-    status: Integers,
-) -> None:
-    """Sum path by path, in `order` of their steps, so that one table serves many in turn."""
+    poles: Floats,
+) -> tuple[Floats, Integers]:
+    """Sum path by path, in `order` of their rungs, so that one table serves many in turn."""
     sets, rows = series.shape[1], series.shape[2]
     table, limits = np.empty((_MOST_CHUNKS, sets, rows + 2, 2 * _CHUNK)), np.empty(_MOST_CHUNKS)
     state, exponent = np.empty(rows), np.empty(2 * _CHUNK)
-    step, filled = 0.0, 0
+    sums, undone = np.zeros((sets, 3, order.size)), np.empty(order.size, np.intp)
+    rung, step, share, filled, failures = _NO_SUM, 0.0, 0.0, 0, 0
     for n in order:
-        if steps[n] != step:
-            step, filled = steps[n], 0
+        if rungs[n] == _NO_SUM:
+            continue
+        if rungs[n] != rung:
+            rung, step, filled = rungs[n], 2 * np.pi * 2.0 ** (-rungs[n] / _RUNGS), 0
+            share = 1 / (1 + math.exp(np.pi / step))  # of each pole, which the rule takes in
         for k in range(1, rows):
             state[k] = factors[k - 1, n]
-        m, status[n] = moneyness[n], UNDONE
+        m, done = moneyness[n], False
         for c in range(_MOST_CHUNKS):
             if c == filled:
                 weight = _tabulate(series, step, c, scales, table[c])
@@ -241,11 +264,14 @@ def _midpoint_sums(
                 sums[s, 1, n] += times_z
                 sums[s, 2, n] += times_psi2
             if exponent[_CHUNK - 1] + m / 2 < limits[c]:
-                status[n] = 0
+                poles[0, n], poles[1, n], done = -share, -share, True
                 break
+        if not done:
+            undone[failures], failures = n, failures + 1
         for s in range(sets):
             for r in range(3):
                 sums[s, r, n] *= math.exp(m / 2)
+    return sums, undone[:failures]
 
 
 @inlined

@@ -5,10 +5,10 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from vhlib._base import validation as check
 from vhlib._base.arrays import Complexes, Floats
+from vhlib._base.quadrature import to_legendre
 from vhlib._engines import contour, inversion
 from vhlib._engines.exponents import Exponents, has_second_moment
 from vhlib._engines.simulation import Snapshot
@@ -49,12 +49,13 @@ def _kink(z: Complexes) -> Complexes:
 class _Leg:
     """H_t(z, 1 - z) if `floats`, or else H_t(z, 0), at each date.
 
-    Its methods return arrays shaped (sets, 3, paths): H_t times 1, ψ₁ and ψ₂.
+    Its methods work with arrays shaped (sets, 3, paths): H_t times 1, ψ₁ and ψ₂.
     """
 
     def __init__(self, exponents: Exponents, floats: bool, remaining: Floats, tol: float) -> None:
         self.exponents, self.floats, self.remaining, self.tol = exponents, floats, remaining, tol
-        self.poles = self._solve(np.array([1 + 0j, 0j]), prune=False).real
+        poles = self._solve(np.array([0j, 1 + 0j]), prune=False).real
+        self.poles = np.ascontiguousarray(np.moveaxis(poles, -1, 0))
 
     def _solve(self, z: Complexes, prune: bool) -> Complexes:
         table, error = self.exponents.solve(z, (1 - z) * self.floats, self.tol, prune)
@@ -64,14 +65,13 @@ class _Leg:
             )
         return table
 
-    def pole(self, date: int, z: int, log_size: Floats, factors: Floats) -> Floats:
-        """At z = 1 or z = 0, where exp(log_size) is the part that is known."""
-        table = self.poles[date, :, :, 1 - z]
-        multipliers = np.array(
-            [1.0, self.remaining[date] if z else self.floats, table[0, 1:].sum()]
-        )
-        values = np.exp(table[:, :1] + np.einsum("sk,kn->sn", table[:, 1:], factors) + log_size)
-        return np.asarray(values[:, None] * multipliers[:, None])
+    def add_pole(
+        self, total: Floats, date: int, z: int, log_size: Floats, factors: Floats, weights: Floats
+    ) -> None:
+        """Add `weights` times the value at z = 1 or 0, of which exp(log_size) is known."""
+        table, psi1 = self.poles[z, date], self.remaining[date] if z else self.floats
+        multipliers = np.array([1.0, psi1, table[0, 1:].sum()])
+        inversion.add_real_power(total, table, multipliers, log_size, factors, weights)
 
 
 class _Line(_Leg):
@@ -93,33 +93,27 @@ class _Line(_Leg):
             groups.append(self._solve(density.line + 1j * y.ravel(), prune=True))
             if exponents.has_died_out(groups[-1][:, 0, 0, -1]):
                 break
-        self.table = np.concatenate(groups, axis=-1).reshape(
-            *groups[0].shape[:3], -1, contour.ORDER
-        )
+        values = np.concatenate(groups, axis=-1).reshape(*groups[0].shape[:3], -1, contour.ORDER)
+        self.table = np.einsum("dskpi,in->dpskn", values, to_legendre(contour.ORDER), order="C")
         # Real moments, for Chernoff's bound. Those that explode are NaN, and are left out.
         solver = exponents.equation.solver(2, 1e3, exponents.kernel)
         z = (0.5 + _OFFSETS).astype(complex)
-        self.moments = exponents.on(solver, z, (1 - z) * floats)[:, 0].real
+        self.moments = []
+        for logs in exponents.on(solver, z, (1 - z) * floats)[:, 0].real:
+            finite = np.isfinite(logs).all(axis=0)
+            self.moments.append((_OFFSETS[finite], np.ascontiguousarray(logs[:, finite])))
 
     def integral(self, date: int, moneyness: Floats, factors: Floats, unit: float) -> Floats:
         """∫ exp(z · moneyness) (the rest of H_t) ζ, where 1 is worth `unit` shares."""
         slope = self.remaining[date] - self.floats  # ψ₁ = slope · z + floats
         scales = unit * np.array([1.0, abs(slope), self.exponents.equation.model.sigma])
-        table, rest = self.table[date], np.arange(moneyness.size)
-        sums, poles = np.zeros((2, len(table), 3, moneyness.size))
-        if self.density.zeta is _kink:
-            finite = np.isfinite(self.moments[date]).all(axis=0)
-            moments = _OFFSETS[finite], np.ascontiguousarray(self.moments[date][:, finite])
-            sums, steps, status = inversion.by_midpoints(
-                table, moments, moneyness, factors, scales, self.tol
+        table, size, kinked = self.table[date], moneyness.size, self.density.zeta is _kink
+        if kinked:
+            sums, poles, rest = inversion.by_midpoints(
+                table, self.moments[date], moneyness, factors, scales, self.tol
             )
-            # The midpoint rule takes in this share of each pole. In a limit, one pole is all.
-            share = np.where(status == 0, expit(-np.pi / steps), 0.0)
-            poles = (share + (status == inversion.BELOW)) * self.pole(date, 1, moneyness, factors)
-            poles += (share + (status == inversion.ABOVE)) * self.pole(
-                date, 0, 0 * moneyness, factors
-            )
-            rest = np.flatnonzero(status == inversion.UNDONE)
+        else:
+            sums, rest = np.zeros((table.shape[1], 3, size)), np.arange(size)
         if rest.size:
             sums[:, :, rest], error = inversion.by_panels(
                 table, self.density, moneyness[rest], factors[:, rest], scales, self.tol
@@ -129,7 +123,10 @@ class _Line(_Leg):
                     f"tol={self.tol:g} cannot be met: on one path the hedge reached {error:.1e}"
                 )
         sums[:, 1] = slope * sums[:, 1] + self.floats * sums[:, 0]
-        return np.asarray(sums - poles)
+        if kinked:
+            self.add_pole(sums, date, 1, moneyness, factors, poles[0])
+            self.add_pole(sums, date, 0, np.zeros(size), factors, poles[1])
+        return sums
 
 
 class Hedger:
@@ -184,11 +181,12 @@ class Hedger:
         contract, terms, factors = self.contract, self.terms, np.ascontiguousarray(paths.factors)
         log_centre = contract.known + paths.log_sum + self.log_forwards_left[date]
         log_centre += self.remaining[date] * paths.log_return
-        final = contract.final * np.exp(paths.log_return * contract.final_ahead)
+        final = contract.final * (np.exp(paths.log_return) if contract.final_ahead else 1.0)
         shares = terms.c * final * contract.final_ahead
-        total = terms.b * self.average.pole(date, 1, log_centre, factors)
-        total[:, 0] += terms.a + terms.c * final
-        total[:, 1] += shares
+        total = np.zeros((self.average.poles.shape[2], 3, log_centre.size))
+        total[:, 0], total[:, 1] = terms.a + terms.c * final, shares
+        weights = np.full(log_centre.size, terms.b)
+        self.average.add_pole(total, date, 1, log_centre, factors, weights)
         for leg, level in (
             (self.fixed, contract.strikes[0] if self.vanilla else 1.0),
             (self.floating, final),

@@ -36,7 +36,7 @@ def payoffs(contract: Contract, paths: Snapshot) -> Floats:
     terms, none = contract.payoff.mellin(), np.empty((0, final.size))
     total = terms.a + terms.b * average + terms.c * final
     certain = np.zeros(
-        (1, 1, inversion.MOST_OCTAVES, contour.ORDER), complex
+        (inversion.MOST_OCTAVES, 1, 1, contour.ORDER), complex
     )  # the exponent of no variance
     for zeta, level in ((terms.zeta0, np.ones(final.size)), (terms.zeta1, final)):
         if zeta is not None:
