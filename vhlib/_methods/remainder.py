@@ -26,7 +26,6 @@ from vhlib._things.model import VolterraHeston
 BUMP = 0.1  # of the variance, and of a standard deviation of the spot
 FIRST_PATHS = 256
 _BLOCK_STEPS = 2**16  # path-steps in the largest block: its arrays stay in the cache
-_LARGEST = 16  # the number of a block that has stopped growing
 
 
 class _Paths(NamedTuple):
@@ -110,6 +109,7 @@ class Remainder:
         found: the statistics of the samples, shaped (strikes, rows of a `Valuation`).
         largest: those of each block's guess at the largest sample, for each strike.
         cost: the path-steps that one sample takes.
+        spread: with `greeks`, a guess at the standard deviation of Λ.
     """
 
     def __init__(
@@ -138,6 +138,7 @@ class Remainder:
         # Where the strike is already beaten, the event is certain and nothing remains.
         self._open = (self._constants < 0) | contract.final_ahead
         self.found, self.largest, self._blocks = Running(), Running(), 0
+        self._full_size = max(_BLOCK_STEPS // steps, 64)
         self.greeks, self.cost = greeks, (grid.size - 1) * (3 if greeks else 1)
         if greeks:
             equation = averaging.equation(model, horizon)
@@ -149,7 +150,7 @@ class Remainder:
 
     def _size(self, block: int) -> int:
         """Blocks start small, for a loose tolerance, and grow, to spare Python."""
-        return min(FIRST_PATHS << min(block, _LARGEST) // 2, max(_BLOCK_STEPS // self.steps, 64))
+        return min(FIRST_PATHS * 2 ** min(block // 2, 8), self._full_size)
 
     def _simulate(self, scheme: Implicit, size: int, *stream: int, kick: float = 0.0) -> _Paths:
         block = simulation.new_block(scheme, size, self.seed, 3, self.steps, *stream)
@@ -178,7 +179,7 @@ class Remainder:
             slope = np.einsum("t,tn,tn->n", amounts, paths.loads, moved)
             root = (constant + np.einsum("t,tn->n", amounts, moved)) / -slope
         # Any line keeps the mean, so one that is of no use can be left out.
-        useful = (slope > 0) & (slope < np.inf) & (np.abs(root) < 1)
+        useful = (slope > 0) & (slope < np.inf) & (np.abs(root) < 10)
         return _Line(x, side, np.where(useful, slope, 0.0), np.where(useful, root, 0.0))
 
     def _block(self, index: int) -> tuple[Running, Running]:
@@ -211,11 +212,11 @@ class Remainder:
         The geometric mean is below the arithmetic one, so the first guess misses on one side
         only. Centred, it misses by less.
         """
-        pilot = self._simulate(self.scheme, self._size(_LARGEST), 0, 1)
+        pilot = self._simulate(self.scheme, self._full_size, 0, 1)
         thresholds = self.event.thresholds.copy()
         for k in self._open.nonzero()[0].tolist():
             line = self._line(pilot, k)
-            thresholds[k] += line.root[_nearest(line)].mean()
+            thresholds[k] += line.root[_nearest(line)].clip(-1, 1).mean()
         return replace(self.event, thresholds=thresholds)
 
     def extend(self, paths: int) -> None:
