@@ -111,5 +111,5 @@ def test_each_result_of_the_paper_has_a_chapter(result):
 
 
 def test_the_manual_lists_every_public_name():
-    documented = re.findall(r"^\s*\.\. auto\w+:: (\w+)$", text("book/reference/api.md"), re.M)
+    documented = re.findall(r"\.\. auto\w+:: (\w+)[()]*$", text("book/reference/api.md"), re.M)
     assert sorted(documented) == sorted(vh.__all__)
