@@ -22,7 +22,7 @@ class Paths(Result):
 
     Attributes:
         times: in years.
-        spot: S.
+        spot: the price S of the share.
         variance: ν⁺. A rough variance moves within a step, and this is its value with the last
             step's noise smoothed; for statistics of the variance prefer `integrated_variance`.
         integrated_variance: ∫₀ᵗ ν du.
