@@ -14,7 +14,7 @@ book: .venv/installed
 pdf: .venv/installed
 	rm -rf _build/latex _build/.doctrees
 	$(BUILD) --quiet --builder latex
-	$(MAKE) -C _build/latex LATEXMKOPTS="-silent -halt-on-error"
+	$(MAKE) -C _build/latex LATEXMKOPTS="-silent -halt-on-error -Werror"
 	@echo "Open $(CURDIR)/_build/latex/book.pdf"
 
 test: lint test-library test-chapters
