@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vhlib._numerics.quadrature import composite, gauss_rule
+from vhlib._numerics.jacobi import gauss_rule
+from vhlib._numerics.quadrature import composite
 from vhlib._util.arrays import Complexes, Floats, Integers
 
 _BLOCK_GROWTH = 3

@@ -20,7 +20,8 @@ from vhlib._models.kernels import (
     check_kernel,
     mixture_of,
 )
-from vhlib._numerics.quadrature import composite, gauss_rule
+from vhlib._numerics.jacobi import gauss_rule
+from vhlib._numerics.quadrature import composite
 from vhlib._numerics.refinement import Attempt, refine, require
 from vhlib._util import validation as check
 from vhlib._util.arrays import Floats

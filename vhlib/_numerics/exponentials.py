@@ -8,19 +8,23 @@ terms that a solver carries.
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from scipy.special import expit
 
-from vhlib._numerics.quadrature import composite, gauss_rule, resolve
+from vhlib._numerics.jacobi import fill_rule
+from vhlib._numerics.quadrature import composite, resolve
 from vhlib._util import validation as check
-from vhlib._util.arrays import Floats
+from vhlib._util.arrays import Floats, largest
+from vhlib._util.compilation import compiled, zeros
 
 Mixture = tuple[Floats, Floats]  # the weights w, and the rates x per year
 
 _LOG_STEP = 0.28  # the trapezoid rule's error, about exp(-π²/step), is then below rounding
 _NEGLIGIBLE = 1e-17  # a slow term's share of the largest
+_REMEMBERED = 32  # rules: a solver always asks for the same ratio of times
 _FASTEST_RATE = 1e40
 _FEW_TERMS = 4  # a sum as short as this is never shortened
 _WIDEST_SPAN = 16.0  # in log x: a wider rule would lose its fast terms in its slow ones' rounding
@@ -36,17 +40,28 @@ def log_trapezoid(
     `sharpness` is the power of x in the density: a high one needs a finer step.
     """
     step = _LOG_STEP / math.sqrt(1 + sharpness / 2)
-    slow = -math.log(longest) - 4
-    fast = -math.log(shortest) + 6
+    log_rates, rates, widths, slowness, floors = _nodes(round(math.log(longest / shortest), 9), step)
+    weights = widths * mass(log_rates - math.log(longest))
+    used = weights > floors * largest(weights * slowness)
+    return weights[used], rates[used] / longest
+
+
+@lru_cache(maxsize=_REMEMBERED)
+def _nodes(span: float, step: float) -> tuple[Floats, ...]:
+    """The rule for the times from exp(-span) to 1.
+
+    For each node: log x, x and its width. Then the share of its weight that counts over a time of
+    1, and the weight below which it is left out, relative to the largest that counts.
+    """
+    slow = -4
+    fast = span + 6
     t = np.arange(slow - 42, fast + 4.3, step)
     below = np.exp(slow - t)
     above = np.exp(t - fast)
     log_rates = t - below + above
-    weights = step * (1 + below + above) * mass(log_rates)
     rates = np.exp(log_rates)
-    shares = weights / (rates + 1 / longest)
-    used = (shares > _NEGLIGIBLE * shares.max()) | ((t > slow) & (weights > 0))
-    return weights[used], rates[used]
+    floors = np.where(t > slow, 0.0, _NEGLIGIBLE * (1 + rates))
+    return log_rates, rates, step * (1 + below + above), 1 / (1 + rates), floors
 
 
 def mittag_leffler_complement(alpha: float, log_x: Floats) -> Floats:
@@ -124,19 +139,35 @@ def shorten(mixture: Mixture, shortest: float, longest: float, digits: float) ->
     slowest = rates.item(rates.argmin())
     a = 3 / longest + slowest
     b = max(digits**2 / 4 / shortest, 4 * a)
-    shifted = rates - slowest + a
-    position = -np.log1p((b - a) / shifted)
-    shares = weights / shifted
     length = math.log(b / a)
     pieces = math.ceil(length / _WIDEST_SPAN)
     order = math.ceil(digits * (0.55 + 0.25 * length / pieces))
     if rates.size <= order:
         return weights, rates
-    if pieces == 1:
-        position, shares = gauss_rule(position, shares, order)
-    else:
-        piece = np.minimum((-position * (pieces / length)).astype(int), pieces - 1)
-        rules = [gauss_rule(position[piece == i], shares[piece == i], order) for i in range(pieces)]
-        position, shares = (np.concatenate(parts) for parts in zip(*rules, strict=True))
-    shifted = np.maximum((b - a) / np.expm1(np.maximum(-position, 1e-15)), a)
-    return shares * shifted, shifted - a + slowest
+    return _by_gauss_rules(weights, rates, a - slowest, b - a, length / pieces, pieces, order)
+
+
+@compiled
+def _by_gauss_rules(
+    weights: Floats, rates: Floats, shift: float, gap: float, span: float, pieces: int, order: int
+) -> Mixture:
+    """One rule on each `span` of the variable -log(1 + gap / (x + shift))."""
+    room = zeros((order + 3, rates.size), np.float64)
+    positions = room[0]
+    shares = room[1]
+    rule = zeros((3, order), np.float64)
+    short = zeros((2, pieces * order), np.float64)
+    for k in range(rates.size):
+        positions[k] = -math.log1p(gap / (rates[k] + shift))
+    count = 0
+    for piece in range(pieces):
+        high = span * (piece + 1) if piece < pieces - 1 else np.inf
+        for k in range(rates.size):
+            inside = span * piece <= -positions[k] < high
+            shares[k] = weights[k] / (rates[k] + shift) * inside
+        for n in range(fill_rule(positions, shares, room[2:], rule)):
+            rate = max(gap / math.expm1(max(-rule[0, n], 1e-15)) - shift, 0.0)
+            short[0, count] = rule[1, n] * (rate + shift)
+            short[1, count] = rate
+            count += 1
+    return short[0, :count], short[1, :count]

@@ -14,9 +14,9 @@ Several integrands may share the panels, such as the expiries of a surface. Each
 a price and its Greeks, that share its frequencies ω and its shifts.
 """
 
-import cmath
 import math
 from collections.abc import Callable, Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -24,9 +24,11 @@ import numpy as np
 from vhlib._numerics.quadrature import gauss_legendre, to_legendre
 from vhlib._numerics.refinement import Attempt, refine
 from vhlib._util.arrays import Complexes, Floats, Integers
-from vhlib._util.compilation import compiled, inner
+from vhlib._util.compilation import compiled, inner, zeros
+from vhlib._util.lanes import WIDTH, blank, gather, scatter
 
 ORDER = 16  # nodes on a panel, and terms of its series
+_POWERS_OF_I = np.resize([1, 1j, -1, -1j], ORDER)
 # The edges of the first panels, in reciprocal standard deviations. A normal law needs no more.
 _EDGES = np.array([0.0, 1.5, 4.5, 11.0, 30.0])
 _LOOSE_EDGES = np.array([0.0, 2.5, 8.0, 24.0])
@@ -56,12 +58,14 @@ class Samples(NamedTuple):
         frequencies: ω, shaped (integrands, panels).
         error: how much the error of these values may add to the integral of a row.
         steps: the time steps that it took to find them.
+        unchecked: the number of last rows that only ride along, and ask for no panel of their own.
     """
 
     values: Complexes
     frequencies: Floats
     error: float
     steps: int
+    unchecked: int = 0
 
 
 class Integral(NamedTuple):
@@ -74,7 +78,7 @@ class Integral(NamedTuple):
 
 
 class _Expansion(NamedTuple):
-    """Each panel's place, frequencies, series cₙ and error. The panels are on the first axis."""
+    """Each panel's place, frequencies, series iⁿ cₙ and error. The panels are on the first axis."""
 
     left: Floats
     width: Floats
@@ -88,15 +92,21 @@ Sampler = Callable[[Panels, float], Samples]
 
 def first_panels(widest: float, narrowest: float | None = None, loose: bool = False) -> Panels:
     """Panels for the transforms of laws with these standard deviations. Guesses will do."""
-    edges = (_LOOSE_EDGES if loose else _EDGES) / widest
-    if narrowest is not None:
-        more = round(math.log(widest / narrowest, _GROWTH))
-        edges = np.append(edges, edges[-1] * _GROWTH ** np.arange(1, more + 1))
-    return _panels(edges[:-1], edges[1:] - edges[:-1])
+    further = 0 if narrowest is None else round(math.log(widest / narrowest, _GROWTH))
+    left, width, y, weights = _unit_panels(loose, further)
+    return Panels(left / widest, width / widest, y / widest, weights / widest)
+
+
+@cache
+def _unit_panels(loose: bool, further: int) -> Panels:
+    edges = _LOOSE_EDGES if loose else _EDGES
+    edges = np.append(edges, edges[-1] * _GROWTH ** np.arange(1, further + 1))
+    return _panels(edges[:-1], np.diff(edges))
 
 
 def _panels(left: Floats, width: Floats) -> Panels:
-    return Panels(left, width, *_nodes(left, width, *gauss_legendre(ORDER)))
+    nodes, weights = gauss_legendre(ORDER)
+    return Panels(left, width, left[:, None] + np.outer(width, nodes), np.outer(width / np.pi, weights))
 
 
 def integrate(
@@ -137,10 +147,11 @@ def _expansions(
             panels.y,
             panels.width,
             samples.values,
+            samples.unchecked,
             samples.frequencies,
             shifts,
             owners,
-            to_legendre(ORDER),
+            _to_series(),
         )
         right = panels.left.item(-1) + panels.width.item(-1)
         if right > end * (1 + 1e-9):
@@ -186,29 +197,22 @@ def own_frequencies(density: Callable[[Complexes], Complexes], z: Complexes) -> 
 
 def wave_weights(x: Floats) -> Complexes:
     """Weights at the nodes t of [0, 1] for ∫ g(t) exp(i x (2t - 1)) dt, a row for each x."""
-    powers_of_i = np.where(x < 0, -1j, 1j)[:, None] ** np.arange(ORDER)
-    moments = powers_of_i * _bessel_table(np.abs(x))
+    moments = _POWERS_OF_I * _bessel_table(x)
     return np.asarray(np.einsum("pn,in->pi", moments, to_legendre(ORDER)))
 
 
 @compiled
 def _bessel_table(x: Floats) -> Floats:
-    table = np.empty((x.size, ORDER))
+    table = zeros((x.size, ORDER), np.float64)
     for n in range(x.size):
         _spherical_bessel(x[n], table[n])
     return table
 
 
-@compiled
-def _nodes(left: Floats, width: Floats, nodes: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """A rule on [0, 1], carried to each panel, for (1/π) ∫ dy."""
-    y = np.empty((left.size, ORDER))
-    shares = np.empty((left.size, ORDER))
-    for p in range(left.size):
-        for i in range(ORDER):
-            y[p, i] = left[p] + width[p] * nodes[i]
-            shares[p, i] = width[p] * weights[i] / np.pi
-    return y, shares
+@cache
+def _to_series() -> Complexes:
+    """From values at the nodes to iⁿ cₙ, which is what the wave's moments multiply."""
+    return np.ascontiguousarray(to_legendre(ORDER) * _POWERS_OF_I)
 
 
 @compiled
@@ -216,40 +220,46 @@ def _expand(
     y: Floats,
     width: Floats,
     values: Complexes,
+    unchecked: int,
     frequencies: Floats,
     shifts: Floats,
     owners: Integers,
-    to_series: Floats,
+    to_series: Complexes,
 ) -> tuple[Floats, Complexes, Floats, float]:
     """By panel: the frequencies, the series, and the error of ending it. Then the tail's bound."""
     integrands, rows, panels, _ = values.shape
-    by_panel = np.empty((panels, integrands))
-    series = np.zeros((panels, integrands, rows, ORDER), np.complex128)
-    errors = np.zeros(panels)
-    fastest = np.empty(integrands)
+    by_panel = zeros((panels, integrands), np.float64)
+    series = zeros((panels, integrands, rows, ORDER), np.complex128)
+    errors = zeros(panels, np.float64)
+    fastest = zeros((panels, integrands), np.float64)
+    unwind = zeros(ORDER, np.complex128)
+    matrix = blank((ORDER // WIDTH, ORDER))
+    for part in range(len(matrix)):
+        for i in range(ORDER):
+            matrix[part, i] = gather(to_series[i], part * WIDTH)
+    tail = 0.0
     for p in range(panels):
-        middle = (y[p, 0] + y[p, -1]) / 2
-        for j in range(integrands):
-            by_panel[p, j] = frequencies[j, p]
-            fastest[j] = 0.0
         for k in range(shifts.size):
             j = owners[k]
-            fastest[j] = max(fastest[j], abs(shifts[k] + frequencies[j, p]))
+            fastest[p, j] = max(fastest[p, j], abs(shifts[k] + frequencies[j, p]))
         for j in range(integrands):
-            for i in range(ORDER):
-                unwind = cmath.exp(-1j * frequencies[j, p] * (y[p, i] - middle))
-                for r in range(rows):
-                    value = values[j, r, p, i] * unwind
-                    for n in range(ORDER):
-                        series[p, j, r, n] += value * to_series[i, n]
+            by_panel[p, j] = frequencies[j, p]
+            for i in range(ORDER // 2):  # the nodes are symmetric about the middle
+                angle = frequencies[j, p] * (y[p, -1 - i] - y[p, i]) / 2
+                unwind[i] = complex(math.cos(angle), math.sin(angle))
+                unwind[-1 - i] = unwind[i].conjugate()
             for r in range(rows):
-                error = _truncation(series[p, j, r], fastest[j] * width[p] / 2) * width[p] / np.pi
+                for part in range(len(matrix)):
+                    terms = 0.0
+                    for i in range(ORDER):
+                        terms += values[j, r, p, i] * unwind[i] * matrix[part, i]
+                    scatter(series[p, j, r], part * WIDTH, terms)
+            for r in range(rows - unchecked):
+                error = _truncation(series[p, j, r], fastest[p, j] * width[p] / 2) * width[p] / np.pi
                 if not error <= errors[p]:
                     errors[p] += error  # unlike max, this keeps a NaN
-    tail = 0.0
-    for j in range(integrands):
-        for r in range(rows):
-            tail = max(tail, _tail(y[-1], values[j, r, -1]))
+                if p == panels - 1:
+                    tail = max(tail, _tail(y[p], values[j, r, p]))
     return by_panel, series, errors, tail
 
 
@@ -286,44 +296,50 @@ def _sum_panels(
     owners: Integers,
 ) -> Floats:
     panels, _, rows, _ = series.shape
-    result = np.zeros((rows, shifts.size))
-    bessel = np.empty(ORDER)
-    moments = np.empty(ORDER, np.complex128)
+    result = zeros((rows, shifts.size), np.float64)
+    bessel = zeros(ORDER, np.float64)
     for p in range(panels):
         for k in range(shifts.size):
             j = owners[k]
-            x = (shifts[k] + frequencies[p, j]) * width[p] / 2
-            _spherical_bessel(abs(x), bessel)
-            wave = cmath.exp(1j * shifts[k] * (left[p] + width[p] / 2)) * (width[p] / np.pi)
-            turn = 1j if x >= 0 else -1j
-            for n in range(ORDER):
-                moments[n] = wave * bessel[n]
-                wave *= turn
+            _spherical_bessel((shifts[k] + frequencies[p, j]) * width[p] / 2, bessel)
+            angle = shifts[k] * (left[p] + width[p] / 2)
+            cos = math.cos(angle) * width[p] / np.pi
+            sin = math.sin(angle) * width[p] / np.pi
             for r in range(rows):
-                total = 0.0
+                re = im = 0.0
                 for n in range(ORDER):
-                    total += (series[p, j, r, n] * moments[n]).real
-                result[r, k] += total
+                    term = series[p, j, r, n]
+                    re += term.real * bessel[n]
+                    im += term.imag * bessel[n]
+                result[r, k] += cos * re - sin * im
     return result
 
 
 @inner
 def _spherical_bessel(x: float, values: Floats) -> None:
-    """jₙ(x) for x >= 0: upwards while n <= x, and beyond that from ratios, which are stable."""
-    rising = 0  # counted, and not rounded from x, which may be NaN
-    while rising < ORDER - 1 and rising + 1 <= x:
-        rising += 1
-    values[0] = math.sin(x) / x if x != 0 else 1.0
-    if rising >= 1:
+    """jₙ(x), by the recurrence jₙ₋₁ + jₙ₊₁ = (2n + 1) jₙ / x in the direction that is stable."""
+    first = math.sin(x) / x if x != 0 else 1.0
+    second = first - math.cos(x)  # x j₁
+    if not abs(x) < ORDER:
         inverse = 1 / x
-        values[1] = (values[0] - math.cos(x)) * inverse
-        for n in range(1, rising):
-            values[n + 1] = (2 * n + 1) * inverse * values[n] - values[n - 1]
-    if rising < ORDER - 1:
-        ratio = 0.0
-        for n in range(ORDER + 4 + rising, rising, -1):
-            ratio = x / (2 * n + 1 - x * ratio)
-            if n < ORDER:
-                values[n] = ratio
-        for n in range(rising + 1, ORDER):
-            values[n] *= values[n - 1]
+        now = first
+        after = second * inverse
+        for n in range(ORDER):
+            values[n] = now
+            now, after = after, (2 * n + 3) * inverse * after - now
+        return
+    # Downwards, any start soon gives a multiple of jₙ / xⁿ. j₀ and j₁ never vanish together.
+    lead = 4  # counted, and not rounded from x
+    while lead < 4 + abs(x):
+        lead += 1
+    now = 1.0
+    after = 0.0
+    for n in range(ORDER + lead, 0, -1):
+        if n < ORDER:
+            values[n] = now
+        now, after = (2 * n + 1) * now - x * x * after, now
+    values[0] = now
+    scale = (first * now + second * after) / (now * now + (x * after) ** 2)
+    for n in range(ORDER):
+        values[n] *= scale
+        scale *= x

@@ -1,8 +1,6 @@
-"""Gauss rules: on an interval, on cells that resolve a function, and for a discrete measure.
+"""Gauss rules, on an interval and on cells that resolve a function.
 
-A rule of order n has n points, and is exact for polynomials of degree below 2n. For a discrete
-measure its points are the eigenvalues of the Jacobi matrix (Golub and Welsch, 1969), which the
-Lanczos process builds.
+A rule of order n has n points, and is exact for polynomials of degree below 2n.
 """
 
 from collections.abc import Callable
@@ -11,16 +9,13 @@ from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
-from scipy.linalg.lapack import dstev
 
 from vhlib._util.arrays import Floats
-from vhlib._util.compilation import compiled
 from vhlib._util.errors import AccuracyError
 
 _MOST_CELLS = 50_000
 _RESOLVED = 1e-13  # of the whole integral: what the last terms of a cell's series may hold
 _NARROWEST = 1e-14  # of a cell's position: halving it again would only split rounding
-_EXHAUSTED = 1e-11  # a Lanczos vector this short is rounding
 
 
 @cache
@@ -72,51 +67,3 @@ def resolve(name: str, function: Callable[[Floats], Any], edges: Floats) -> Floa
         if left.size > _MOST_CELLS:
             raise AccuracyError(f"{name} is too irregular to integrate on {_MOST_CELLS:,} cells")
     return np.unique(np.concatenate(found))
-
-
-def gauss_rule(points: Floats, masses: Floats, order: int) -> tuple[Floats, Floats]:
-    """At most `order` points and positive masses with the same first 2·order moments."""
-    if points.size <= order:
-        return points, masses
-    total = masses.sum()
-    diagonal, beside = _lanczos(points, np.sqrt(masses / total), order)
-    if diagonal.size == 1:
-        return diagonal, np.array([total])
-    nodes, vectors, _ = dstev(diagonal, beside)
-    return nodes, total * vectors[0] ** 2
-
-
-@compiled
-def _lanczos(points: Floats, start: Floats, order: int) -> tuple[Floats, Floats]:
-    """The diagonal of the Jacobi matrix, and the entries beside it."""
-    size = points.size
-    basis = np.empty((order + 1, size))
-    diagonal = np.zeros(order)
-    beside = np.zeros(order)
-    for i in range(size):
-        basis[0, i] = start[i]
-    for n in range(order):
-        new = basis[n + 1]
-        for i in range(size):
-            new[i] = points[i] * basis[n, i]
-        # Against every earlier vector, and the last two twice, or rounding breeds false nodes.
-        for turn in range(n + 3):
-            m = n - turn if turn < 2 else turn - 2
-            if m < 0:
-                continue
-            overlap = 0.0
-            for i in range(size):
-                overlap += new[i] * basis[m, i]
-            for i in range(size):
-                new[i] -= overlap * basis[m, i]
-            if m == n:
-                diagonal[n] += overlap
-        square = 0.0
-        for i in range(size):
-            square += new[i] * new[i]
-        beside[n] = np.sqrt(square)
-        if beside[n] < _EXHAUSTED:  # the measure has no more points than these
-            return diagonal[: n + 1], beside[:n]
-        for i in range(size):
-            new[i] /= beside[n]
-    return diagonal, beside[: order - 1]

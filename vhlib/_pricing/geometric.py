@@ -21,7 +21,7 @@ from vhlib._pricing import mellin
 from vhlib._pricing.legs import Leg
 from vhlib._pricing.quantities import ROUNDING, Valuation, Wanted
 from vhlib._util.arrays import Complexes, Floats
-from vhlib._util.compilation import compiled
+from vhlib._util.compilation import compiled, zeros
 
 _NOISE = 0.1  # of the tolerance: time values below it may be rounded to 0
 _INTEGRAL_SHARE = 0.98 * (1 - _NOISE)  # of the tolerance; what is left is for rounding
@@ -78,8 +78,8 @@ def value(contract: Contract, model: VolterraHeston, tol: float, wanted: Wanted)
 def _nodes(y: Floats, weights: Floats, pole_weight: float) -> tuple[Complexes, Floats]:
     """The nodes ½ + iy and their weights under the density; then z = 1 and 0, if wanted."""
     size = y.size + 2 * (pole_weight > 0)
-    z = np.zeros(size, np.complex128)
-    importance = np.zeros(size)
+    z = zeros(size, np.complex128)
+    importance = zeros(size, np.float64)
     for p in range(y.shape[0]):
         for i in range(y.shape[1]):
             n = p * y.shape[1] + i
@@ -101,8 +101,8 @@ def _less_lognormal(
     """
     panels, order = y.shape
     quantities = len(rows) - 1
-    values = np.empty((1, quantities, panels, order), np.complex128)
-    frequencies = np.empty((1, panels))
+    values = zeros((1, quantities, panels, order), np.complex128)
+    frequencies = zeros((1, panels), np.float64)
     for p in range(panels):
         for i in range(order):
             z = complex(0.5, y[p, i])
@@ -131,8 +131,8 @@ def _plus_lognormal(
     centre, deviation, discount = law
     error, pole_error, noise = sizes
     forward = centre * at_poles[0, 0].real
-    values = np.empty(integrals.shape)
-    errors = np.empty(strikes.size)
+    values = zeros(integrals.shape, np.float64)
+    errors = zeros(strikes.size, np.float64)
     for k in range(strikes.size):
         strike = strikes[k]
         side = -1 if forward > strike else 1

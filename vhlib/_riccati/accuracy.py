@@ -6,6 +6,7 @@ Nodes that are good enough drop out, so a hard node does not make all the others
 """
 
 import cmath
+import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from vhlib._numerics.exponentials import Mixture
 from vhlib._numerics.refinement import Attempt, refine
 from vhlib._riccati.equation import Equation
 from vhlib._riccati.solvers import LEVELS, Solver, discretise
-from vhlib._util.arrays import Complexes, Floats, Integers, Values
+from vhlib._util.arrays import Complexes, Floats, Integers, Values, largest
 from vhlib._util.progress import Progress
 
 _LOOSE = 1e-6  # a budget above this share of the largest weight starts from the coarsest level
@@ -57,7 +58,7 @@ def solve_within(
     `sizes` bounds |ψ₁| at each node. With `weights`, the error is that of the worst row's weighted
     sum over the nodes. Without them, it is that of the worst single value.
     """
-    if equation.closed_form:
+    if equation.is_exact:
         values = read(discretise(equation, 0, 0.0), slice(None)).values
         finite = cmath.isfinite(np.add.reduce(values, None))
         return Attempt(Solution(values, equation.lengths.size), 0.0 if finite else np.inf)
@@ -73,22 +74,23 @@ def _levels(
     weights: Floats | None,
     kernel: Mixture | None,
 ) -> Iterator[Attempt[Solution]]:
-    loose = weights is not None and budget > _LOOSE * max(weights.max(), 1.0)
+    loose = weights is not None and budget > _LOOSE * max(largest(weights), 1.0)
     first = 0 if loose else 1
-    share = budget if weights is None else budget / (2 * sizes.size)
-    values, _, unchecked = read(discretise(equation, first, sizes.max(), kernel), slice(None))
-    checked = len(values) - unchecked
-    errors = np.empty((checked, sizes.size))
     active: Nodes = slice(None)
+    size = largest(sizes)
+    values, _, unchecked = read(discretise(equation, first, size, kernel), active)
+    checked = len(values) - unchecked
+    changes = np.empty((checked, sizes.size))
     with Progress("Riccati equation") as progress:
         for level in range(first + 1, len(LEVELS)):
-            solver = discretise(equation, level, sizes[active].max(), kernel)
+            solver = discretise(equation, level, size, kernel)
             better, importance, _ = read(solver, active)
-            change = np.abs(better[:checked] - values[:checked, active])
-            change *= importance if weights is None else importance * weights[active]
+            changes[:, active] = np.abs(better[:checked] - values[:checked, active]) * importance
             values[:, active] = better
-            errors[:, active] = np.where(change >= 0, change, np.inf)
-            error = errors.max() if weights is None else errors.sum(axis=1).max()
-            yield Attempt(Solution(values, solver.steps), float(error))
-            active = np.flatnonzero(errors.max(axis=0) > share)
+            error = largest(changes if weights is None else changes.dot(weights))
+            yield Attempt(Solution(values, solver.steps), np.inf if math.isnan(error) else error)
+
+            shares = changes if weights is None else changes * weights * (2 * sizes.size)
+            active = np.flatnonzero(~(shares.max(axis=0) <= budget))
+            size = largest(sizes[active])
             progress.tick()

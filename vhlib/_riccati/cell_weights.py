@@ -17,7 +17,7 @@ import numpy as np
 
 from vhlib._numerics.quadrature import gauss_legendre, lagrange, to_legendre
 from vhlib._util.arrays import Floats
-from vhlib._util.compilation import compiled, inner
+from vhlib._util.compilation import inlined, inner, zeros
 
 StageTables = tuple[Floats, Floats, Floats]
 
@@ -34,6 +34,7 @@ class CellWeights(NamedTuple):
         read: (slots, kernels, stages, terms).
         write: (slots, terms, stages).
         decay: (slots, terms).
+        moments: room for the Legendre moments of each kernel, and then of one term.
     """
 
     sizes: Floats
@@ -41,6 +42,7 @@ class CellWeights(NamedTuple):
     read: Floats
     write: Floats
     decay: Floats
+    moments: Floats
 
 
 @cache
@@ -58,20 +60,21 @@ def stage_tables(stages: int) -> StageTables:
     return weights, to_legendre(stages), overlaps @ to_legendre(2 * stages)
 
 
-@compiled
+@inlined
 def empty_weights(weights: Floats, stages: int) -> CellWeights:
     """Room for the kernels with these `weights`, shaped (kernels, terms)."""
     kernels, terms = weights.shape
     return CellWeights(
-        np.zeros(_SLOTS),
-        np.empty((_SLOTS, kernels, stages, stages)),
-        np.empty((_SLOTS, kernels, stages, terms)),
-        np.empty((_SLOTS, terms, stages)),
-        np.empty((_SLOTS, terms)),
+        zeros(_SLOTS, np.float64),
+        zeros((_SLOTS, kernels, stages, stages), np.float64),
+        zeros((_SLOTS, kernels, stages, terms), np.float64),
+        zeros((_SLOTS, terms, stages), np.float64),
+        zeros((_SLOTS, terms), np.float64),
+        zeros((kernels + 1, 2 * stages), np.float64),
     )
 
 
-@compiled
+@inner
 def slot_for(
     size: float, cell: int, known: CellWeights, weights: Floats, rates: Floats, tables: StageTables
 ) -> int:
@@ -87,8 +90,11 @@ def slot_for(
 
     gauss, basis, overlaps = tables
     stages = gauss.size
-    moments = np.empty(2 * stages)
-    kernel_moments = np.zeros((len(weights), 2 * stages))
+    moments = known.moments[-1]
+    kernel_moments = known.moments
+    for m in range(len(weights)):
+        for n in range(2 * stages):
+            kernel_moments[m, n] = 0.0
     for k in range(rates.size):
         _exponential_moments(rates[k] * size, moments)
         known.decay[slot, k] = math.exp(-rates[k] * size)
@@ -126,10 +132,14 @@ def _exponential_moments(decay: float, moments: Floats) -> None:
     lead = 0  # 5 √x terms, counted so that a NaN gives none
     while (lead + 1) ** 2 <= 25 * x:
         lead += 1
-    ratio = 0.0
+    # Downwards, any start soon gives a multiple of iₙ / xⁿ.
+    now = 1.0
+    after = 0.0
     for n in range(size + 6 + lead, 0, -1):
-        ratio = -x / (2 * n + 1 - x * ratio)
         if n < size:
-            moments[n] = ratio
+            moments[n] = now
+        now, after = (2 * n + 1) * now + x * x * after, now
+    scale = moments[0] / now
     for n in range(1, size):
-        moments[n] *= moments[n - 1]
+        scale *= -x
+        moments[n] *= scale

@@ -22,7 +22,7 @@ from vhlib._models.model import VolterraHeston, curve_knots, start_and_target
 from vhlib._numerics.grids import nearest
 from vhlib._riccati.mesh import kernel_mass
 from vhlib._util.arrays import EMPTY, Complexes, Floats, Values
-from vhlib._util.compilation import compiled
+from vhlib._util.compilation import compiled, zeros
 
 # Slopes of φ that need no more than ψ₂: in √v0 or √ξ₀, in v0, in θ, and in T under the integral.
 # Any other slope is named by the label of a coordinate, and needs the tangent of ψ₂.
@@ -31,6 +31,7 @@ DIRECT_SLOPES = ("vega", "v0", "theta", "horizon")
 _SHORTEST_CELL = 1e-14
 _SHORTEST_AFTER_KICK = 1e-39
 _ROUNDING = 1e-14  # of the horizon: what subtracting a date from it may leave
+_TIME_STEP = 1e-6  # in years, for the slope of a curve
 _WINDOW_CORNER = 0.3  # a density that starts or stops bends ψ₁, which is milder than a jump
 
 
@@ -75,7 +76,10 @@ class Equation:
         mixture: the kernel's weights and rates, good down to cells as `shortest`.
         tangents: those of the `slopes` that are not direct, with the kernel's last.
         integrals: the names of all that a solver integrates: φ, the direct slopes, the tangents.
+        coefficients: those of R, which are κ, ρσ and σ²/2.
+        varies: whether some input changes within an interval.
         closed_form: whether this is the classical equation, with piecewise constant inputs.
+        is_exact: whether that closed form gives all that is wanted, with nothing to refine.
     """
 
     model: VolterraHeston
@@ -101,8 +105,30 @@ class Equation:
         self.integrals = ["phi", *direct, *self.tangents]
         weights, rates = self.mixture
         classical = rates.size == 1 and weights.item() == 1 and rates.item() == 0
-        varies = self.ramp or self.source or self.has_kicks or self.model.curve is not None
-        self.closed_form = classical and not varies and not self.tangents
+        model = self.model
+        self.coefficients = model.kappa, model.rho * model.sigma, model.sigma**2 / 2
+        self.varies = not (self.ramp is self.source is model.curve is None)
+        moves_kernel = bool(self.tangents) and self.tangents[-1].startswith("kernel.")
+        self.closed_form = classical and not (self.varies or self.has_kicks or moves_kernel)
+        self.is_exact = self.closed_form and not self.tangents
+
+    def loads(self) -> Floats:
+        """The weights of F and of ψ₂ in each integral, shaped (integrals, 2), without a curve."""
+        model = self.model
+        return np.array([_integrand(name, model, model.v0, model.theta) for name in self.integrals])
+
+    def loads_at(self, times: Floats) -> Floats:
+        """The same for any model, at these `times` u, on two new last axes."""
+        model = self.model
+        dates = np.abs(self.horizon - times)
+        start, target = start_and_target(model, dates)
+        loads = np.empty((*times.shape, len(self.integrals), 2))
+        for row, name in enumerate(self.integrals):
+            loads[..., row, 0], loads[..., row, 1] = _integrand(name, model, start, target)
+            if name == "horizon":
+                slope = (start_and_target(model, dates + _TIME_STEP)[0] - start) / _TIME_STEP
+                loads[..., row, :] = slope[..., None] * [1, model.kappa]
+        return loads
 
     def break_at(self, dates: Values) -> Values:
         """The number of the break that stands for each of the `dates` t = T - u."""
@@ -126,6 +152,23 @@ class Equation:
             return math.sqrt(self.lengths.dot(squares * start_and_target(model, middles)[0]))
         pull = model.kappa * self.kernel_mass(self.horizon / 3)
         return math.sqrt(self.lengths.dot(squares) * (model.v0 + model.theta * pull) / (1 + pull))
+
+
+def _integrand(name: str, model: VolterraHeston, start: Values, target: Values) -> Values:
+    """The weights of F and of ψ₂ in the integral of this name, less what a tangent adds to it."""
+    match name:
+        case "phi":
+            return start, model.kappa * target
+        case "vega":  # a shift of a curve moves the target too
+            slope = 2 * start**0.5
+            return slope, 0.0 if model.curve is None else model.kappa * slope
+        case "v0":
+            return 1.0, 0.0
+        case "theta":
+            return 0.0, model.kappa
+        case "kappa":
+            return 0.0, target
+    return 0.0, 0.0
 
 
 def build_equation(
@@ -180,7 +223,9 @@ def marks_of_average(averaging: Averaging, horizon: float) -> Marks:
     """The fixings, or the changes of the density, in the time that is left to `horizon`."""
     if not averaging.is_continuous:
         weights = averaging.weights[::-1]
-        return marks(horizon - averaging.times[::-1], weights, corners=weights / averaging.mass)
+        times = horizon - averaging.times[::-1]
+        no_kicks = np.zeros(times.size, complex)
+        return Marks(times, weights + no_kicks, no_kicks, weights / averaging.mass)
     corners = np.append(averaging.shares / averaging.mass, 1.0)
     corners[0] = 1.0
     return marks(horizon - averaging.edges[::-1], corners=_WINDOW_CORNER * corners[::-1])
@@ -191,9 +236,9 @@ def _merge(
     times: Floats, jumps: Complexes, kicks: Complexes, corners: Floats, horizon: float, gap: float
 ) -> tuple[Floats, Complexes, Complexes, Floats, bool]:
     """Marks in order as distinct breaks from 0 to the horizon, and whether any has a kick."""
-    breaks = np.zeros(times.size + 2)
-    strongest = np.zeros(times.size + 2)
-    atoms = np.zeros((2, times.size + 2), np.complex128)
+    breaks = zeros(times.size + 2, np.float64)
+    strongest = zeros(times.size + 2, np.float64)
+    atoms = zeros((2, times.size + 2), np.complex128)
     count = 0
     jump_at_horizon = kick_at_horizon = 0j
     has_kicks = False

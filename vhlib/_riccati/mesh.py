@@ -15,8 +15,8 @@ import math
 import numpy as np
 
 from vhlib._numerics.exponentials import Mixture
-from vhlib._util.arrays import Complexes, Floats, Integers
-from vhlib._util.compilation import compiled, inner
+from vhlib._util.arrays import Floats, Integers
+from vhlib._util.compilation import compiled, inner, zeros
 
 _RATIO = 4.0  # the cell after a corner is the horizon over a power of this, its depth
 # The greatest depth, without and with atoms in μ₂.
@@ -52,8 +52,8 @@ def graded(
     least: int,
     growth: float,
     pointwise: bool,
-) -> tuple[Floats, Integers]:
-    """Cut the intervals into at least `least` cells; return their sizes and each one's first cell.
+) -> tuple[Floats, Integers, float]:
+    """At least `least` cells: their sizes, the first cell of each interval, and the least size.
 
     `kicks` holds σ times the atoms of μ₂, or nothing if there are none. A cell is at most `growth`
     times the one before. If ψ₂ is wanted `pointwise`, the cells shrink again towards the horizon,
@@ -62,8 +62,8 @@ def graded(
     horizon = breaks[-1]
     intervals = breaks.size - 1
     deepest = (_DEPTH_AFTER_KICK if kicks.size else _DEPTH) - 1
-    sizes = np.empty(deepest + 1)
-    masses = np.empty(deepest + 1)
+    sizes = zeros(deepest + 1, np.float64)
+    masses = zeros(deepest + 1, np.float64)
     for depth in range(deepest + 1):
         sizes[depth] = sizes[depth - 1] / _RATIO if depth else horizon
         masses[depth] = kernel_mass(kernel, sizes[depth])
@@ -71,9 +71,9 @@ def graded(
     layer = _thinnest_layer(kernel, sizes, stiffness)
 
     # Each interval has some equal pieces, of which the first is cut into growing cells.
-    pieces = np.empty(intervals, np.intp)
-    growing = np.empty(intervals, np.intp)
-    starts = np.zeros(intervals + 1, np.intp)
+    pieces = zeros(intervals, np.intp)
+    growing = zeros(intervals, np.intp)
+    starts = zeros(intervals + 1, np.intp)
     allowed = np.inf
     for j in range(intervals):
         # The error of a corner is about (jump · feedback)² h, and the jumps share the budget.
@@ -95,7 +95,7 @@ def graded(
         starts[j + 1] = starts[j] + growing[j] + pieces[j] - 1
         allowed += (growth - 1) * length
 
-    cells = np.empty(starts[-1] + deepest + 1)
+    cells = zeros(starts[-1] + deepest + 1, np.float64)
     for j in range(intervals):
         piece = (breaks[j + 1] - breaks[j]) / pieces[j]
         size = piece * (growth - 1) / (growth ** float(growing[j]) - 1)
@@ -109,7 +109,10 @@ def graded(
         cells[starts[-1] - 1] = last - last / _RATIO
         cells[starts[-1]] = last / _RATIO
         starts[-1] += 1
-    return cells[: starts[-1]], starts
+    smallest = horizon
+    for c in range(starts[-1]):
+        smallest = min(smallest, cells[c])
+    return cells[: starts[-1]], starts, smallest
 
 
 @inner
@@ -145,20 +148,3 @@ def _cells_to_fill(length: float, first: float, growth: float) -> int:
         count += 1
         filled = first + growth * filled
     return count
-
-
-@compiled
-def at_stages(
-    cells: Floats, starts: Integers, nodes: Floats, values: Complexes
-) -> tuple[Floats, Complexes]:
-    """The times of each cell's `nodes`, and there a function with one value on each interval."""
-    times = np.empty((cells.size, nodes.size))
-    spread = np.empty(times.shape, np.complex128)
-    end = 0.0
-    for j in range(values.size):
-        for c in range(starts[j], starts[j + 1]):
-            end += cells[c]
-            for i in range(nodes.size):
-                times[c, i] = end - cells[c] * (1 - nodes[i])
-                spread[c, i] = values[j]
-    return times, spread

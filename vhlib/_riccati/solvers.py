@@ -9,13 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vhlib._models.model import VolterraHeston, start_and_target
 from vhlib._numerics.exponentials import Mixture, shorten
 from vhlib._numerics.quadrature import gauss_legendre, lagrange
 from vhlib._riccati import galerkin, heston, mesh, tangents
 from vhlib._riccati.cell_weights import stage_tables
 from vhlib._riccati.equation import Equation
-from vhlib._util.arrays import EMPTY, Complexes, Floats, Integers, Values
+from vhlib._util.arrays import EMPTY, Complexes, Floats, Integers
 
 
 class Level(NamedTuple):
@@ -42,7 +41,11 @@ LEVELS = (
     Level(12, 1e-7, 15.0, 512, 1.25),
 )
 _NEWTON_DIGITS = 2.5  # beyond the kernel's, so that Newton's method adds nothing to the error
-_TIME_STEP = 1e-6  # in years, for the slope of a curve
+# At the first levels, a tangent of the closed form is a difference with these steps. Rounding would
+# spoil a shorter one, so Galerkin's method takes over.
+_DIFFERENCE_STEPS = (3e-6, -3e-7, 3e-8)
+_NO_DIRECTIONS = np.empty((0, 3))
+_NO_DENSITIES = np.zeros((1, 1, 2), complex)
 
 
 class State(NamedTuple):
@@ -132,44 +135,35 @@ def discretise(
     equation: Equation, level: int, size: float, kernel: Mixture | None = None
 ) -> Solver:
     """A solver for |ψ₁| up to `size`, on the given short `kernel` if there is one."""
-    if equation.closed_form:
-        return _ClosedForm(equation)
+    if equation.is_exact:
+        return _ClosedForm(equation, 0.0)
+    if equation.closed_form and level < len(_DIFFERENCE_STEPS):
+        return _ClosedForm(equation, _DIFFERENCE_STEPS[level])
     return _Galerkin(equation, LEVELS[level], size, kernel)
 
 
-def _integrand(name: str, model: VolterraHeston, start: Values, target: Values) -> Values:
-    """The weights of F and of ψ₂ in the integral of this name, less what a tangent adds to it."""
-    match name:
-        case "phi":
-            return start, model.kappa * target
-        case "vega":  # a shift of a curve moves the target too
-            slope = 2 * start**0.5
-            return slope, 0.0 if model.curve is None else model.kappa * slope
-        case "v0":
-            return 1.0, 0.0
-        case "theta":
-            return 0.0, model.kappa
-        case "kappa":
-            return 0.0, target
-    return 0.0, 0.0
-
-
 class _ClosedForm(Solver):
-    def __init__(self, equation: Equation) -> None:
+    def __init__(self, equation: Equation, step: float) -> None:
         self.equation = equation
         self.weights, self.rates = equation.mixture
         self.steps = equation.lengths.size
-        model = equation.model
-        self._loads = np.array(
-            [_integrand(name, model, model.v0, model.theta) for name in equation.integrals]
-        )
+        self._step = step
+        self._directions = _NO_DIRECTIONS
+        if equation.tangents:
+            self._directions = tangents.of_coefficients(equation)
+            self._memory_rows = len(equation.tangents)
 
     def _march(self, start: Complexes, breaks: Integers) -> Complexes:
         equation = self.equation
-        model = equation.model
-        coefficients = model.kappa, model.sigma, model.rho
         return heston.march(
-            equation.lengths, equation.profile, breaks, coefficients, self._loads, start
+            equation.lengths,
+            equation.profile,
+            breaks,
+            equation.coefficients,
+            equation.loads(),
+            self._directions,
+            self._step,
+            start,
         )
 
 
@@ -187,7 +181,7 @@ class _Galerkin(Solver):
         self.equation = equation
         self._level = level
         model = equation.model
-        cells, self._starts = mesh.graded(
+        cells, starts, smallest = mesh.graded(
             equation.breaks,
             equation.corners,
             np.abs(model.sigma * equation.kicks) if equation.has_kicks else EMPTY,
@@ -199,7 +193,8 @@ class _Galerkin(Solver):
             equation.pointwise,
         )
         self.steps = cells.size
-        smallest = cells.item(cells.argmin())
+        self._mesh = cells, starts
+        self._inputs = equation.profile, *_at_stages(equation, cells, level.stages)
         short = kernel or shorten(equation.mixture, smallest, equation.horizon, level.digits)
         self.weights, self.rates = short
         self._directions = None
@@ -207,46 +202,31 @@ class _Galerkin(Solver):
             self._directions = tangents.directions(equation, smallest, level.digits)
             self._memory_rows = len(equation.tangents) * self.rates.size + self._directions[2].size
 
-        nodes, weights = gauss_legendre(level.stages)
-        times, profile = mesh.at_stages(cells, self._starts, nodes, equation.profile)
-        if equation.ramp is not None:
-            rise = equation.ramp(times) * cells[:, None]
-            gains = (rise @ weights)[:, None]
-            profile += gains.cumsum(axis=0) - gains + rise @ _partial_integrals(level.stages)
-        source = np.zeros(times.shape, complex)
-        if equation.source is not None:
-            source += equation.source(times)
-        self._mesh = cells, profile, source, self._loads(times, cells[:, None] * weights)
-
-    def _loads(self, times: Floats, lengths: Floats) -> Floats:
-        """The weights of F and ψ₂ in each integral, shaped (cells, 2, integrals, stages)."""
-        model = self.equation.model
-        names = self.equation.integrals
-        start: Values = model.v0
-        target: Values = model.theta
-        if model.curve is not None:
-            dates = np.abs(self.equation.horizon - times)
-            start, target = start_and_target(model, dates)
-        loads = np.empty((len(times), 2, len(names), times.shape[1]))
-        for row, name in enumerate(names):
-            on_value, on_psi2 = _integrand(name, model, start, target)
-            if name == "horizon" and model.curve is not None:
-                on_value = (start_and_target(model, dates + _TIME_STEP)[0] - start) / _TIME_STEP
-                on_psi2 = model.kappa * on_value
-            np.multiply(on_value, lengths, out=loads[:, 0, row])
-            np.multiply(on_psi2, lengths, out=loads[:, 1, row])
-        return loads
-
     def _march(self, start: Complexes, breaks: Integers) -> Complexes:
-        model = self.equation.model
-        found = galerkin.march(
+        return galerkin.march(
             self._mesh,
-            self._starts[breaks],
+            self._inputs,
+            breaks,
             (self.weights[None], self.rates),
-            (model.kappa, model.sigma, model.rho),
+            self.equation.coefficients,
             stage_tables(self._level.stages),
             max(10.0 ** -(self._level.digits + _NEWTON_DIGITS), 1e-15),
             self._directions,
             start,
         )
-        return found[:, galerkin.INPUT_ROWS :]
+
+
+def _at_stages(equation: Equation, cells: Floats, stages: int) -> tuple[Complexes, Floats]:
+    """The inputs that may change within an interval, in the shapes that `galerkin.march` takes."""
+    if not equation.varies:
+        return _NO_DENSITIES, equation.loads()[None, None]
+    nodes, weights = gauss_legendre(stages)
+    times = cells.cumsum()[:, None] - cells[:, None] * (1 - nodes)
+    densities = np.zeros((*times.shape, 2), complex)
+    if equation.ramp is not None:
+        rise = equation.ramp(times) * cells[:, None]
+        gains = (rise @ weights)[:, None]
+        densities[..., 0] = gains.cumsum(axis=0) - gains + rise @ _partial_integrals(stages)
+    if equation.source is not None:
+        densities[..., 1] = equation.source(times)
+    return densities, equation.loads_at(times)
