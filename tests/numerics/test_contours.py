@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy.special import spherical_jn
 
-from vhlib._numerics import black, filon
+from vhlib._numerics import black, filon, waves
 
 
 def test_filon_integrates_two_laws_on_shared_panels():
@@ -24,7 +24,7 @@ def test_filon_integrates_two_laws_on_shared_panels():
 
 def test_bessel_functions_make_no_index_of_nan():
     x = np.array([0.0, 1e-8, 0.9, 7.0, 14.9, 15.0, 1e3, np.nan, np.inf])
-    table = filon._bessel_table(x)
+    table = waves._bessel_table(x)
     assert table[:-2] == pytest.approx(spherical_jn(np.arange(16), x[:-2, None]), abs=1e-14)
     assert np.isnan(table[-2:]).all()
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vhlib._hedging import midpoints
-from vhlib._numerics import filon, octaves
+from vhlib._numerics import octaves
 from vhlib._numerics.quadrature import to_legendre
 from vhlib._numerics.refinement import require
 from vhlib._riccati.solvers import discretise
@@ -71,9 +71,9 @@ class Line:
             groups.append(poles.solve(density.line + 1j * y.ravel(), prune=True))
             if has_died_out(groups[-1][:, 0, 0, -1]):
                 break
-        values = np.concatenate(groups, axis=-1).reshape(*groups[0].shape[:3], -1, filon.ORDER)
+        values = np.concatenate(groups, axis=-1).reshape(*groups[0].shape[:3], -1, waves.ORDER)
         # (dates, octaves, sets, 1 + factors, terms of the series)
-        self._series = np.einsum("dskpi,in->dpskn", values, to_legendre(filon.ORDER), order="C")
+        self._series = np.einsum("dskpi,in->dpskn", values, to_legendre(waves.ORDER), order="C")
         self._moments = self._real_moments() if density is KINK else []
 
     def _real_moments(self) -> list[tuple[Floats, Floats]]:

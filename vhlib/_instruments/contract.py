@@ -136,6 +136,8 @@ class Contract:
             return None
         if self.arithmetic:
             return self.shaped((self.strikes - self.known) / remaining)
+        if remaining == 1 and self.known == 0:
+            return self.shaped(np.maximum(self.strikes, 0.0))
         # For a few strikes, a loop costs less than NumPy's handling of its warnings.
         levels = [
             _geometric_level(strike, self.known, remaining) for strike in self.strikes.tolist()

@@ -202,7 +202,9 @@ class Monitoring(Frozen):
 
 def single_fixing(time: float) -> Monitoring:
     """The schedule of a European option, whose `time` is known to be valid."""
-    return assemble(Monitoring, **(_BLANK | {"times": np.array([time]), "weights": np.ones(1)}))
+    return assemble(
+        Monitoring, **(_BLANK | {"times": np.array([time]), "weights": np.array([1.0])})
+    )
 
 
 def as_written(monitoring: Monitoring, time: float) -> str:

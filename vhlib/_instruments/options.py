@@ -13,7 +13,7 @@ from vhlib._models.dates import as_date, is_date, require_same_kind, years_betwe
 from vhlib._numerics.grids import SAME_TIME
 from vhlib._util import validation as check
 from vhlib._util.errors import warn
-from vhlib._util.frozen import Frozen
+from vhlib._util.frozen import Frozen, assemble
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,4 +137,5 @@ def as_asian(option: Option) -> AsianOption:
         return option
     check.instance("option", option, AsianOption, EuropeanOption)
     expiry = option.expiry if option.expiry >= SAME_TIME else 0.0
-    return AsianOption(option.payoff, single_fixing(expiry), "geometric")
+    terms = {"payoff": option.payoff, "monitoring": single_fixing(expiry), "average": "geometric"}
+    return assemble(AsianOption, **terms, _expiry_time=expiry, _payment_time=expiry)

@@ -7,7 +7,7 @@ import numpy as np
 
 from vhlib._instruments.contract import Contract
 from vhlib._instruments.payoffs import MellinPayoff, says_what_it_pays
-from vhlib._numerics import filon, octaves
+from vhlib._numerics import octaves
 from vhlib._util import validation as check
 from vhlib._util.arrays import Floats
 from vhlib._util.errors import AccuracyError
@@ -48,7 +48,7 @@ def payoffs(contract: Contract, accrual: Accrual) -> Floats:
 def _from_densities(terms: MellinPayoff, average: Floats, final: Floats, spot: float) -> Floats:
     """The Mellin form itself: the price of the payoff when no variance is left."""
     total = terms.a + terms.b * average + terms.c * final
-    no_exponents = np.zeros((octaves.MOST_OCTAVES, 1, 1, filon.ORDER), complex)
+    no_exponents = np.zeros((octaves.MOST_OCTAVES, 1, 1, waves.ORDER), complex)
     no_factors = np.empty((0, final.size))
     for zeta, level in ((terms.zeta0, np.ones(final.size)), (terms.zeta1, final)):
         if zeta is None:

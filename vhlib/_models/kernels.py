@@ -98,11 +98,11 @@ def _from_mixture(kernel: Kernel, times: Floats) -> Floats:
     return values
 
 
-def _power_mixture(exponent: float, shortest: float, longest: float) -> Mixture:
-    """t^(-exponent), whose Bernstein density is x^(exponent - 1) / Γ(exponent)."""
+def _power_mixture(exponent: float, shortest: float, longest: float, over: float = 1.0) -> Mixture:
+    """t^(-exponent) / `over`. The power's Bernstein density is x^(exponent - 1) / Γ(exponent)."""
     if exponent == 0:
-        return np.ones(1), np.zeros(1)
-    log_gamma = math.lgamma(exponent)
+        return np.array([1 / over]), np.zeros(1)
+    log_gamma = math.lgamma(exponent) + math.log(over)
     return log_trapezoid(lambda log_x: np.exp(exponent * log_x - log_gamma), shortest, longest)
 
 
@@ -145,8 +145,7 @@ class FractionalKernel(Frozen, Kernel):
 
     def mixture(self, shortest: float, longest: float) -> Mixture:
         """A quadrature of the density x^(-α) / (Γ(α) Γ(1-α))."""
-        weights, rates = _power_mixture(1 - self.alpha, shortest, longest)
-        return weights / math.gamma(self.alpha), rates
+        return _power_mixture(1 - self.alpha, shortest, longest, math.gamma(self.alpha))
 
 
 @dataclass(frozen=True, eq=False)

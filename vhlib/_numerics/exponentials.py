@@ -17,17 +17,19 @@ from scipy.special import expit
 from vhlib._numerics.jacobi import fill_rule
 from vhlib._numerics.quadrature import composite, resolve
 from vhlib._util import validation as check
-from vhlib._util.arrays import Floats, largest
-from vhlib._util.compilation import compiled, zeros
+from vhlib._util.arrays import Floats
+from vhlib._util.compilation import ceiling, compiled, zeros
 
 Mixture = tuple[Floats, Floats]  # the weights w, and the rates x per year
 
 _LOG_STEP = 0.28  # the trapezoid rule's error, about exp(-π²/step), is then below rounding
+_SLOW = -4  # log x, below which a time of 1 can hardly tell rates apart
 _NEGLIGIBLE = 1e-17  # a slow term's share of the largest
 _REMEMBERED = 32  # rules: a solver always asks for the same ratio of times
 _FASTEST_RATE = 1e40
 _FEW_TERMS = 4  # a sum as short as this is never shortened
 _WIDEST_SPAN = 16.0  # in log x: a wider rule would lose its fast terms in its slow ones' rounding
+_MOST_PIECES = 100  # of that span: more than the floats have
 
 
 def log_trapezoid(
@@ -40,28 +42,36 @@ def log_trapezoid(
     `sharpness` is the power of x in the density: a high one needs a finer step.
     """
     step = _LOG_STEP / math.sqrt(1 + sharpness / 2)
-    log_rates, rates, widths, slowness, floors = _nodes(round(math.log(longest / shortest), 9), step)
-    weights = widths * mass(log_rates - math.log(longest))
-    used = weights > floors * largest(weights * slowness)
-    return weights[used], rates[used] / longest
+    nodes = _nodes(round(math.log(longest / shortest), 9), step)
+    return _trimmed(nodes, mass(nodes[0] - math.log(longest)), float(longest))
 
 
 @lru_cache(maxsize=_REMEMBERED)
-def _nodes(span: float, step: float) -> tuple[Floats, ...]:
-    """The rule for the times from exp(-span) to 1.
-
-    For each node: log x, x and its width. Then the share of its weight that counts over a time of
-    1, and the weight below which it is left out, relative to the largest that counts.
-    """
-    slow = -4
+def _nodes(span: float, step: float) -> Floats:
+    """Rows of log x, x and the nodes' widths, for the times from exp(-span) to 1."""
     fast = span + 6
-    t = np.arange(slow - 42, fast + 4.3, step)
-    below = np.exp(slow - t)
+    t = np.arange(_SLOW - 42, fast + 4.3, step)
+    below = np.exp(_SLOW - t)
     above = np.exp(t - fast)
     log_rates = t - below + above
-    rates = np.exp(log_rates)
-    floors = np.where(t > slow, 0.0, _NEGLIGIBLE * (1 + rates))
-    return log_rates, rates, step * (1 + below + above), 1 / (1 + rates), floors
+    return np.array([log_rates, np.exp(log_rates), step * (1 + below + above)])
+
+
+@compiled
+def _trimmed(nodes: Floats, masses: Floats, longest: float) -> Mixture:
+    """The terms for times up to `longest`, but for those that are 0, or slow and negligible."""
+    largest = 0.0
+    for k in range(masses.size):
+        largest = max(largest, nodes[2, k] * masses[k] / (nodes[1, k] + 1))
+    terms = zeros((2, masses.size), np.float64)
+    count = 0
+    for k in range(masses.size):
+        weight = nodes[2, k] * masses[k]
+        if weight > (_NEGLIGIBLE * largest if nodes[0, k] < _SLOW - 1 else 0.0):
+            terms[0, count] = weight
+            terms[1, count] = nodes[1, k] / longest
+            count += 1
+    return terms[0, :count], terms[1, :count]
 
 
 def mittag_leffler_complement(alpha: float, log_x: Floats) -> Floats:
@@ -127,6 +137,7 @@ def mass_beyond_fastest_rate(density: Callable[[Any], Any]) -> float:
     return float(outer / decay) if decay > 1e-9 else math.inf
 
 
+@compiled
 def shorten(mixture: Mixture, shortest: float, longest: float, digits: float) -> Mixture:
     """A short positive sum whose integral agrees to `digits` between the two times.
 
@@ -134,40 +145,33 @@ def shorten(mixture: Mixture, shortest: float, longest: float, digits: float) ->
     linear in x for slow rates, logarithmic between a and b, and linear in 1/x for fast rates.
     """
     weights, rates = mixture
-    if rates.size <= _FEW_TERMS:
-        return weights, rates
-    slowest = rates.item(rates.argmin())
+    slowest = np.inf
+    for k in range(rates.size):
+        slowest = min(slowest, rates[k])
     a = 3 / longest + slowest
-    b = max(digits**2 / 4 / shortest, 4 * a)
+    b = max(digits * digits / 4 / shortest, 4 * a)
     length = math.log(b / a)
-    pieces = math.ceil(length / _WIDEST_SPAN)
-    order = math.ceil(digits * (0.55 + 0.25 * length / pieces))
-    if rates.size <= order:
+    pieces = ceiling(length / _WIDEST_SPAN, _MOST_PIECES)
+    order = ceiling(digits * (0.55 + 0.25 * length / pieces), rates.size)
+    if rates.size <= _FEW_TERMS or not 0 < order < rates.size:
         return weights, rates
-    return _by_gauss_rules(weights, rates, a - slowest, b - a, length / pieces, pieces, order)
 
-
-@compiled
-def _by_gauss_rules(
-    weights: Floats, rates: Floats, shift: float, gap: float, span: float, pieces: int, order: int
-) -> Mixture:
-    """One rule on each `span` of the variable -log(1 + gap / (x + shift))."""
     room = zeros((order + 3, rates.size), np.float64)
     positions = room[0]
     shares = room[1]
     rule = zeros((3, order), np.float64)
     short = zeros((2, pieces * order), np.float64)
     for k in range(rates.size):
-        positions[k] = -math.log1p(gap / (rates[k] + shift))
+        positions[k] = -math.log1p((b - a) / (rates[k] - slowest + a))
     count = 0
     for piece in range(pieces):
-        high = span * (piece + 1) if piece < pieces - 1 else np.inf
+        low = length * piece / pieces
+        high = length * (piece + 1) / pieces if piece < pieces - 1 else np.inf
         for k in range(rates.size):
-            inside = span * piece <= -positions[k] < high
-            shares[k] = weights[k] / (rates[k] + shift) * inside
+            shares[k] = weights[k] / (rates[k] - slowest + a) * (low <= -positions[k] < high)
         for n in range(fill_rule(positions, shares, room[2:], rule)):
-            rate = max(gap / math.expm1(max(-rule[0, n], 1e-15)) - shift, 0.0)
-            short[0, count] = rule[1, n] * (rate + shift)
-            short[1, count] = rate
+            shifted = max((b - a) / math.expm1(max(-rule[0, n], 1e-15)), a)
+            short[0, count] = rule[1, n] * shifted
+            short[1, count] = shifted - a + slowest
             count += 1
     return short[0, :count], short[1, :count]

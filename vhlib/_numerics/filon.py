@@ -1,14 +1,9 @@
 """Integrals along a vertical line: I(k) = (1/π) Re ∫₀^∞ g(y) exp(i y k) dy, for many shifts k.
 
 This is the contour integral of Theorem 3.2, with k the log-moneyness (see "How vhlib works").
-The half-line is cut into panels. On a panel with middle m and half-width r,
-
-    g(m + r t) = exp(i ω r t) Σ cₙ Pₙ(t),    ∫₋₁¹ Pₙ(t) exp(i x t) dt = 2 iⁿ jₙ(x),
-
-where ω is the mean slope of the phase of g, Pₙ is Legendre's polynomial and jₙ the spherical
-Bessel function. So each term is integrated against the wave exactly, which is Filon's idea, and
-the nodes follow the smoothness of g alone, however far the strike is. Panels are split until
-their series have converged, and added until the measured tail is small: there is no fixed cut-off.
+The half-line is cut into panels, on each of which `waves` expands g in a series and integrates it
+exactly, which is Filon's idea. Panels are split until their series have converged, and added until
+the measured tail is small: there is no fixed cut-off.
 
 Several integrands may share the panels, such as the expiries of a surface. Each has rows, such as
 a price and its Greeks, that share its frequencies ω and its shifts.
@@ -21,17 +16,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vhlib._numerics.quadrature import gauss_legendre, to_legendre
+from vhlib._numerics.quadrature import gauss_legendre
 from vhlib._numerics.refinement import Attempt, refine
+from vhlib._numerics.waves import ORDER, expand, series_matrix, sum_panels
 from vhlib._util.arrays import Complexes, Floats, Integers
-from vhlib._util.compilation import compiled, inner, zeros
-from vhlib._util.lanes import WIDTH, blank, gather, scatter
 
-ORDER = 16  # nodes on a panel, and terms of its series
-_POWERS_OF_I = np.resize([1, 1j, -1, -1j], ORDER)
-# The edges of the first panels, in reciprocal standard deviations. A normal law needs no more.
-_EDGES = np.array([0.0, 1.5, 4.5, 11.0, 30.0])
-_LOOSE_EDGES = np.array([0.0, 2.5, 8.0, 24.0])
+# The edges of the first panels, in reciprocal standard deviations, and the error that they reach
+# for a law that is not far from normal, relative to the integral's scale.
+_FIRST_EDGES = {3e-6: (0, 3, 13), 1e-7: (0, 2.2, 7.5, 23), 0: (0, 1.5, 4.5, 11, 30)}
 _GROWTH = 2.5  # from edge to edge, between the scales of a wide law and a narrow one
 _EXTENSION = np.array([1.0, 2.0, 4.0])  # the left ends and widths of new panels, over the old end
 _MOST_PANELS = 1000
@@ -90,23 +82,32 @@ class _Expansion(NamedTuple):
 Sampler = Callable[[Panels, float], Samples]
 
 
-def first_panels(widest: float, narrowest: float | None = None, loose: bool = False) -> Panels:
+def first_panels(widest: float, narrowest: float | None = None, rtol: float = 0.0) -> Panels:
     """Panels for the transforms of laws with these standard deviations. Guesses will do."""
     further = 0 if narrowest is None else round(math.log(widest / narrowest, _GROWTH))
-    left, width, y, weights = _unit_panels(loose, further)
+    left, width, y, weights = unit_panels(rtol, further)
     return Panels(left / widest, width / widest, y / widest, weights / widest)
 
 
+def unit_panels(rtol: float, further: int = 0) -> Panels:
+    """The first panels for a standard deviation of 1, and so many `further` ones."""
+    for reached in _FIRST_EDGES:
+        if rtol >= reached:
+            break
+    return _between(_FIRST_EDGES[reached], further)
+
+
 @cache
-def _unit_panels(loose: bool, further: int) -> Panels:
-    edges = _LOOSE_EDGES if loose else _EDGES
-    edges = np.append(edges, edges[-1] * _GROWTH ** np.arange(1, further + 1))
+def _between(first: tuple[float, ...], further: int) -> Panels:
+    edges = np.append(first, first[-1] * _GROWTH ** np.arange(1, further + 1))
     return _panels(edges[:-1], np.diff(edges))
 
 
 def _panels(left: Floats, width: Floats) -> Panels:
     nodes, weights = gauss_legendre(ORDER)
-    return Panels(left, width, left[:, None] + np.outer(width, nodes), np.outer(width / np.pi, weights))
+    return Panels(
+        left, width, left[:, None] + np.outer(width, nodes), np.outer(width / np.pi, weights)
+    )
 
 
 def integrate(
@@ -128,7 +129,7 @@ def integrate(
         first = sample(panels, FIRST_SHARE * tol)
     attempts = _expansions(sample, panels, first, shifts, owners, tol)
     (whole, nodes, steps), error = refine(attempts, tol)
-    values = _sum_panels(whole.left, whole.width, whole.frequencies, whole.series, shifts, owners)
+    values = sum_panels(whole.left, whole.width, whole.frequencies, whole.series, shifts, owners)
     return Integral(values, error, nodes, steps)
 
 
@@ -143,7 +144,7 @@ def _expansions(
         nodes += panels.y.size
         steps = max(steps, samples.steps)
         spent += samples.error
-        frequencies, series, errors, beyond = _expand(
+        frequencies, series, errors, beyond = expand(
             panels.y,
             panels.width,
             samples.values,
@@ -151,7 +152,7 @@ def _expansions(
             samples.frequencies,
             shifts,
             owners,
-            _to_series(),
+            series_matrix(),
         )
         right = panels.left.item(-1) + panels.width.item(-1)
         if right > end * (1 + 1e-9):
@@ -193,153 +194,3 @@ def own_frequencies(density: Callable[[Complexes], Complexes], z: Complexes) -> 
     """The slope of the phase of a payoff's density, such as K^(-iy), on each panel."""
     middle = z[:, ORDER // 2]
     return np.asarray(np.angle(density(middle + 1j * _STEP) * density(middle).conj()) / _STEP)
-
-
-def wave_weights(x: Floats) -> Complexes:
-    """Weights at the nodes t of [0, 1] for ∫ g(t) exp(i x (2t - 1)) dt, a row for each x."""
-    moments = _POWERS_OF_I * _bessel_table(x)
-    return np.asarray(np.einsum("pn,in->pi", moments, to_legendre(ORDER)))
-
-
-@compiled
-def _bessel_table(x: Floats) -> Floats:
-    table = zeros((x.size, ORDER), np.float64)
-    for n in range(x.size):
-        _spherical_bessel(x[n], table[n])
-    return table
-
-
-@cache
-def _to_series() -> Complexes:
-    """From values at the nodes to iⁿ cₙ, which is what the wave's moments multiply."""
-    return np.ascontiguousarray(to_legendre(ORDER) * _POWERS_OF_I)
-
-
-@compiled
-def _expand(
-    y: Floats,
-    width: Floats,
-    values: Complexes,
-    unchecked: int,
-    frequencies: Floats,
-    shifts: Floats,
-    owners: Integers,
-    to_series: Complexes,
-) -> tuple[Floats, Complexes, Floats, float]:
-    """By panel: the frequencies, the series, and the error of ending it. Then the tail's bound."""
-    integrands, rows, panels, _ = values.shape
-    by_panel = zeros((panels, integrands), np.float64)
-    series = zeros((panels, integrands, rows, ORDER), np.complex128)
-    errors = zeros(panels, np.float64)
-    fastest = zeros((panels, integrands), np.float64)
-    unwind = zeros(ORDER, np.complex128)
-    matrix = blank((ORDER // WIDTH, ORDER))
-    for part in range(len(matrix)):
-        for i in range(ORDER):
-            matrix[part, i] = gather(to_series[i], part * WIDTH)
-    tail = 0.0
-    for p in range(panels):
-        for k in range(shifts.size):
-            j = owners[k]
-            fastest[p, j] = max(fastest[p, j], abs(shifts[k] + frequencies[j, p]))
-        for j in range(integrands):
-            by_panel[p, j] = frequencies[j, p]
-            for i in range(ORDER // 2):  # the nodes are symmetric about the middle
-                angle = frequencies[j, p] * (y[p, -1 - i] - y[p, i]) / 2
-                unwind[i] = complex(math.cos(angle), math.sin(angle))
-                unwind[-1 - i] = unwind[i].conjugate()
-            for r in range(rows):
-                for part in range(len(matrix)):
-                    terms = 0.0
-                    for i in range(ORDER):
-                        terms += values[j, r, p, i] * unwind[i] * matrix[part, i]
-                    scatter(series[p, j, r], part * WIDTH, terms)
-            for r in range(rows - unchecked):
-                error = _truncation(series[p, j, r], fastest[p, j] * width[p] / 2) * width[p] / np.pi
-                if not error <= errors[p]:
-                    errors[p] += error  # unlike max, this keeps a NaN
-                if p == panels - 1:
-                    tail = max(tail, _tail(y[p], values[j, r, p]))
-    return by_panel, series, errors, tail
-
-
-@inner
-def _truncation(series: Complexes, radians: float) -> float:
-    """The error of ending the series, against a wave of so many radians a half-panel."""
-    last = abs(series[-1]) + abs(series[-2])
-    earlier = abs(series[-5]) + abs(series[-6])
-    decay = min(last / (earlier + 1e-300), 1.0)
-    # Against a slow wave the rule is Gauss's, and is exact for many more terms. Allow them half
-    # of the decay that was seen, and a gain of at most 20.
-    gain = max(decay ** (max(12 - radians, 0.0) / 8), 1 / 20)
-    return float(last * gain)
-
-
-@inner
-def _tail(y: Floats, values: Complexes) -> float:
-    """(1/π) ∫ |g| beyond this panel, where g falls like y^(-power), and ever faster further out."""
-    early = late = 1e-300
-    for i in range(4):
-        early = max(early, abs(values[4 + i]))
-        late = max(late, abs(values[-1 - i]))
-    power = math.log(early / late) / math.log(y[-4] / y[4])
-    return float(late * y[-1] / np.pi / min(max(power - 1, 1e-3), 1.0 + power / 4))
-
-
-@compiled
-def _sum_panels(
-    left: Floats,
-    width: Floats,
-    frequencies: Floats,
-    series: Complexes,
-    shifts: Floats,
-    owners: Integers,
-) -> Floats:
-    panels, _, rows, _ = series.shape
-    result = zeros((rows, shifts.size), np.float64)
-    bessel = zeros(ORDER, np.float64)
-    for p in range(panels):
-        for k in range(shifts.size):
-            j = owners[k]
-            _spherical_bessel((shifts[k] + frequencies[p, j]) * width[p] / 2, bessel)
-            angle = shifts[k] * (left[p] + width[p] / 2)
-            cos = math.cos(angle) * width[p] / np.pi
-            sin = math.sin(angle) * width[p] / np.pi
-            for r in range(rows):
-                re = im = 0.0
-                for n in range(ORDER):
-                    term = series[p, j, r, n]
-                    re += term.real * bessel[n]
-                    im += term.imag * bessel[n]
-                result[r, k] += cos * re - sin * im
-    return result
-
-
-@inner
-def _spherical_bessel(x: float, values: Floats) -> None:
-    """jₙ(x), by the recurrence jₙ₋₁ + jₙ₊₁ = (2n + 1) jₙ / x in the direction that is stable."""
-    first = math.sin(x) / x if x != 0 else 1.0
-    second = first - math.cos(x)  # x j₁
-    if not abs(x) < ORDER:
-        inverse = 1 / x
-        now = first
-        after = second * inverse
-        for n in range(ORDER):
-            values[n] = now
-            now, after = after, (2 * n + 3) * inverse * after - now
-        return
-    # Downwards, any start soon gives a multiple of jₙ / xⁿ. j₀ and j₁ never vanish together.
-    lead = 4  # counted, and not rounded from x
-    while lead < 4 + abs(x):
-        lead += 1
-    now = 1.0
-    after = 0.0
-    for n in range(ORDER + lead, 0, -1):
-        if n < ORDER:
-            values[n] = now
-        now, after = (2 * n + 1) * now - x * x * after, now
-    values[0] = now
-    scale = (first * now + second * after) / (now * now + (x * after) ** 2)
-    for n in range(ORDER):
-        values[n] *= scale
-        scale *= x

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from vhlib._numerics import filon
+from vhlib._numerics import filon, waves
 from vhlib._numerics.quadrature import composite, to_legendre
 from vhlib._numerics.refinement import Attempt, refine
 from vhlib._util.arrays import Complexes, Floats
@@ -30,7 +30,7 @@ def octaves(first: int, last: int) -> tuple[Floats, Floats]:
     """The edges and the nodes of octaves `first` to `last` - 1."""
     edges = np.exp2(np.arange(first - 2, last - 1, dtype=float))
     edges[edges < 0.5] = 0.0
-    return edges, composite(edges, filon.ORDER)[0]
+    return edges, composite(edges, waves.ORDER)[0]
 
 
 class Piece(NamedTuple):
@@ -59,12 +59,12 @@ class Density(NamedTuple):
 
     def _cuts(self, left: float, right: float) -> Iterator[Attempt[list[Piece]]]:
         for count in 2 ** np.arange(_MOST_SPLITS + 1):
-            places = composite(np.linspace(0, 1, count + 1), filon.ORDER)[0]
+            places = composite(np.linspace(0, 1, count + 1), waves.ORDER)[0]
             y = left + (right - left) * places
             values = self.zeta(self.line + 1j * y)
             frequencies = filon.own_frequencies(self.zeta, self.line + 1j * y)
             smooth = values * np.exp(-1j * frequencies[:, None] * (y - y[:, :1]))
-            errors = np.abs(smooth @ to_legendre(filon.ORDER)[:, -2:]).sum(axis=1)
+            errors = np.abs(smooth @ to_legendre(waves.ORDER)[:, -2:]).sum(axis=1)
             widths = [(right - left) / count] * count
             pieces = list(map(Piece, y, places, widths, values, frequencies, errors))
             yield Attempt(pieces, errors.max() / (np.abs(values).max() + 1e-300))
@@ -114,7 +114,7 @@ def _on_piece(
 ) -> _Part:
     y = piece.y
     middle = (y[0] + y[-1]) / 2
-    table = np.einsum("ski,ji->skj", series, legvander(2 * piece.places - 1, filon.ORDER - 1))
+    table = np.einsum("ski,ji->skj", series, legvander(2 * piece.places - 1, waves.ORDER - 1))
     exponent = np.einsum("ski,kn->sni", table, states)
     frequency = filon.mean_slopes(exponent[0].imag, y) + piece.frequency
     at_middle = (line + 1j * middle) * moneyness
@@ -123,7 +123,7 @@ def _on_piece(
 
     multipliers = np.stack([np.ones(y.size), line + 1j * y, table[0, 1:].sum(axis=0)])
     wave = moneyness + frequency
-    weighted = smooth * piece.zeta * filon.wave_weights(wave * piece.width / 2)
+    weighted = smooth * piece.zeta * waves.wave_weights(wave * piece.width / 2)
     values = 2 * piece.width * np.einsum("sni,ri->srn", weighted, multipliers).real
 
     sizes = np.abs(smooth[0]) * (scales @ np.abs(multipliers))

@@ -36,7 +36,6 @@ _CHEBYSHEV = (1 - np.cos(np.linspace(0, np.pi, 9))) / 2
 _MOST_GROUPS = 64
 _INTERPOLATION_SHARE = 0.4  # of the tolerance
 _CONTINUOUS_RULE = (3, 128)  # Gauss points and cells that stand for a continuous average
-_LOOSE = 1e-7  # a tolerance above this share of the strike starts from fewer panels
 
 
 @dataclass(frozen=True)
@@ -176,7 +175,7 @@ class _Inversion:
         contract = self._contract
         thresholds = self._event.thresholds
         allowed = 0.49 * tol / contract.discount  # for each of the first two parts
-        panels = filon.first_panels(self._deviation, loose=tol > _LOOSE * self._largest)
+        panels = filon.first_panels(self._deviation, rtol=allowed / self._largest)
         integral = filon.integrate(self._sample, panels, -thresholds, allowed)
         # A put takes the complement of the event, and so the forward of X comes off.
         normal = contract.sign * ndtr(-contract.sign * thresholds / self._deviation)

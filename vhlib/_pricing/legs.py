@@ -39,7 +39,8 @@ class Leg:
                 contract.averaging, model, horizon, pointwise=wanted.pointwise, slopes=wanted.slopes
             )
             self.deviation = self._equation.deviation(1, -self._floats)
-        self.moves = wanted.moves(self.deviation / max(self._mass, self._floats, 1e-300))
+        self._exposure = max(self._mass, self._floats)
+        self.moves = wanted.moves(self.deviation / max(self._exposure, 1e-300))
 
     def solve(self, z: Complexes, weights: Floats, budget: float) -> Attempt[Solution]:
         """A row for each quantity in price units, and then φ. The error is of a weighted sum."""
@@ -51,7 +52,7 @@ class Leg:
         def read(solver: Solver, nodes: Nodes) -> Reading:
             return Reading(self._rows(solver, z[nodes]), unchecked=1)
 
-        sizes = np.abs(z) * max(self._mass, self._floats)
+        sizes = np.abs(z) * self._exposure
         return solve_within(self._equation, read, sizes, budget, weights)
 
     def _rows(self, solver: Solver, s: Complexes) -> Complexes:

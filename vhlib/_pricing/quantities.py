@@ -87,7 +87,7 @@ class Wanted:
 
     def by_name(self, rows: Floats) -> dict[str, Floats]:
         """One row for each quantity, under its name."""
-        return dict(zip(self.names, rows, strict=True))
+        return {name: rows[n] for n, name in enumerate(self.names)}
 
 
 def _multiplier(name: str, power: Power) -> Values:

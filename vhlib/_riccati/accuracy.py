@@ -19,7 +19,7 @@ from vhlib._riccati.solvers import LEVELS, Solver, discretise
 from vhlib._util.arrays import Complexes, Floats, Integers, Values, largest
 from vhlib._util.progress import Progress
 
-_LOOSE = 1e-6  # a budget above this share of the largest weight starts from the coarsest level
+LOOSE = 1e-6  # a budget above this share of the largest weight starts from the coarsest level
 
 Nodes = Integers | slice
 
@@ -74,7 +74,7 @@ def _levels(
     weights: Floats | None,
     kernel: Mixture | None,
 ) -> Iterator[Attempt[Solution]]:
-    loose = weights is not None and budget > _LOOSE * max(largest(weights), 1.0)
+    loose = weights is not None and budget > LOOSE * max(largest(weights), 1.0)
     first = 0 if loose else 1
     active: Nodes = slice(None)
     size = largest(sizes)

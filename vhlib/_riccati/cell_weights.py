@@ -17,7 +17,7 @@ import numpy as np
 
 from vhlib._numerics.quadrature import gauss_legendre, lagrange, to_legendre
 from vhlib._util.arrays import Floats
-from vhlib._util.compilation import inlined, inner, zeros
+from vhlib._util.compilation import ceiling, inlined, inner, zeros
 
 StageTables = tuple[Floats, Floats, Floats]
 
@@ -129,9 +129,7 @@ def _exponential_moments(decay: float, moments: Floats) -> None:
         for n in range(1, size - 1):
             moments[n + 1] = moments[n - 1] + (2 * n + 1) / x * moments[n]
         return
-    lead = 0  # 5 √x terms, counted so that a NaN gives none
-    while (lead + 1) ** 2 <= 25 * x:
-        lead += 1
+    lead = ceiling(5 * math.sqrt(x), 3 * size)
     # Downwards, any start soon gives a multiple of iₙ / xⁿ.
     now = 1.0
     after = 0.0

@@ -19,6 +19,7 @@ import numpy as np
 from vhlib._instruments.averaging import Averaging
 from vhlib._models.kernels import mixture_of
 from vhlib._models.model import VolterraHeston, curve_knots, start_and_target
+from vhlib._numerics.exponentials import Mixture
 from vhlib._numerics.grids import nearest
 from vhlib._riccati.mesh import kernel_mass
 from vhlib._util.arrays import EMPTY, Complexes, Floats, Values
@@ -28,9 +29,9 @@ from vhlib._util.compilation import compiled, zeros
 # Any other slope is named by the label of a coordinate, and needs the tangent of ψ₂.
 DIRECT_SLOPES = ("vega", "v0", "theta", "horizon")
 # Shares of the horizon: the shortest cell that a mesh may have, without and with atoms in μ₂.
-_SHORTEST_CELL = 1e-14
+SHORTEST_CELL = 1e-14
 _SHORTEST_AFTER_KICK = 1e-39
-_ROUNDING = 1e-14  # of the horizon: what subtracting a date from it may leave
+TIME_ROUNDING = 1e-14  # of the horizon: what subtracting a date from it may leave
 _TIME_STEP = 1e-6  # in years, for the slope of a curve
 _WINDOW_CORNER = 0.3  # a density that starts or stops bends ψ₁, which is milder than a jump
 
@@ -65,18 +66,18 @@ class Equation:
     """The inputs on each interval between `breaks`, which run from 0 to the horizon.
 
     Attributes:
+        lengths: of the intervals.
+        profile: the part of the profile that its atoms make, on each interval.
         jumps: as in `Marks`, at each break; likewise `kicks` and `corners`.
         has_kicks: whether μ₂ has an atom before the horizon.
         ramp: the density of the profile.
         source: the density of μ₂.
         pointwise: whether ψ₂ itself is wanted at the horizon, and not only integrals of it.
         slopes: the names of the derivatives of φ that are wanted.
-        lengths: of the intervals.
-        profile: the part of the profile that its atoms make, on each interval.
         mixture: the kernel's weights and rates, good down to cells as `shortest`.
         tangents: those of the `slopes` that are not direct, with the kernel's last.
         integrals: the names of all that a solver integrates: φ, the direct slopes, the tangents.
-        coefficients: those of R, which are κ, ρσ and σ²/2.
+        coefficients: those of R.
         varies: whether some input changes within an interval.
         closed_form: whether this is the classical equation, with piecewise constant inputs.
         is_exact: whether that closed form gives all that is wanted, with nothing to refine.
@@ -84,6 +85,8 @@ class Equation:
 
     model: VolterraHeston
     breaks: Floats
+    lengths: Floats
+    profile: Complexes
     jumps: Complexes
     kicks: Complexes
     corners: Floats
@@ -95,21 +98,18 @@ class Equation:
 
     def __post_init__(self) -> None:
         self.horizon: float = self.breaks.item(-1)
-        self.lengths = self.breaks[1:] - self.breaks[:-1]
-        self.profile = np.add.accumulate(self.jumps[:-1])
-        self.shortest = self.horizon * (_SHORTEST_AFTER_KICK if self.has_kicks else _SHORTEST_CELL)
+        self.shortest = self.horizon * (_SHORTEST_AFTER_KICK if self.has_kicks else SHORTEST_CELL)
         self.mixture = mixture_of(self.model.kernel, self.shortest, self.horizon)
         direct = [name for name in self.slopes if name in DIRECT_SLOPES]
         self.tangents = [name for name in self.slopes if name not in DIRECT_SLOPES]
         self.tangents.sort(key=lambda name: name.startswith("kernel."))
         self.integrals = ["phi", *direct, *self.tangents]
-        weights, rates = self.mixture
-        classical = rates.size == 1 and weights.item() == 1 and rates.item() == 0
         model = self.model
-        self.coefficients = model.kappa, model.rho * model.sigma, model.sigma**2 / 2
+        self.coefficients = coefficients(model)
         self.varies = not (self.ramp is self.source is model.curve is None)
         moves_kernel = bool(self.tangents) and self.tangents[-1].startswith("kernel.")
-        self.closed_form = classical and not (self.varies or self.has_kicks or moves_kernel)
+        obstacle = self.varies or self.has_kicks or moves_kernel
+        self.closed_form = is_classical(self.mixture) and not obstacle
         self.is_exact = self.closed_form and not self.tangents
 
     def loads(self) -> Floats:
@@ -150,8 +150,28 @@ class Equation:
         if model.v0 is None or model.theta is None:
             middles = self.horizon - self.breaks[1:] + self.lengths / 2
             return math.sqrt(self.lengths.dot(squares * start_and_target(model, middles)[0]))
-        pull = model.kappa * self.kernel_mass(self.horizon / 3)
-        return math.sqrt(self.lengths.dot(squares) * (model.v0 + model.theta * pull) / (1 + pull))
+        variance = typical_variance(self.mixture, self.horizon, model.v0, model.kappa, model.theta)
+        return math.sqrt(self.lengths.dot(squares) * variance)
+
+
+def coefficients(model: VolterraHeston) -> tuple[float, float, float]:
+    """Those of R: κ, ρσ and σ²/2."""
+    return model.kappa, model.rho * model.sigma, model.sigma * model.sigma / 2
+
+
+def is_classical(kernel: Mixture) -> bool:
+    """Whether K = 1."""
+    weights, rates = kernel
+    return bool(rates.size == 1 and weights.item() == 1 and rates.item() == 0)
+
+
+@compiled
+def typical_variance(
+    kernel: Mixture, horizon: float, v0: float, kappa: float, theta: float
+) -> float:
+    """About the mean of ν up to the horizon."""
+    pull = kappa * kernel_mass(kernel, horizon / 3)
+    return (v0 + theta * pull) / (1 + pull)
 
 
 def _integrand(name: str, model: VolterraHeston, start: Values, target: Values) -> Values:
@@ -180,7 +200,7 @@ def build_equation(
     source: Callable[[Floats], Any] | None = None,
     pointwise: bool = False,
     slopes: tuple[str, ...] = (),
-    resolution: float = _ROUNDING,
+    resolution: float = TIME_ROUNDING,
 ) -> Equation:
     """The equation with a break at each of these marks, and at each knot of the model's curve.
 
@@ -194,7 +214,7 @@ def build_equation(
         columns = [np.concatenate(column) for column in zip(*groups, strict=True)]
         order = columns[0].argsort()
         together = Marks(*(column[order] for column in columns))
-    merged = _merge(*together, horizon, resolution * horizon)
+    merged = merge(together[:], horizon, resolution)
     return Equation(model, *merged, ramp, source, pointwise, slopes)
 
 
@@ -232,10 +252,11 @@ def marks_of_average(averaging: Averaging, horizon: float) -> Marks:
 
 
 @compiled
-def _merge(
-    times: Floats, jumps: Complexes, kicks: Complexes, corners: Floats, horizon: float, gap: float
-) -> tuple[Floats, Complexes, Complexes, Floats, bool]:
-    """Marks in order as distinct breaks from 0 to the horizon, and whether any has a kick."""
+def merge(
+    marked: tuple[Values, ...], horizon: float, resolution: float
+) -> tuple[Floats, Floats, Complexes, Complexes, Complexes, Floats, bool]:
+    """`Marks` in order as distinct breaks: the fields of an `Equation`, up to `has_kicks`."""
+    times, jumps, kicks, corners = marked
     breaks = zeros(times.size + 2, np.float64)
     strongest = zeros(times.size + 2, np.float64)
     atoms = zeros((2, times.size + 2), np.complex128)
@@ -243,12 +264,12 @@ def _merge(
     jump_at_horizon = kick_at_horizon = 0j
     has_kicks = False
     for n in range(times.size):
-        if times[n] >= horizon * (1 - _ROUNDING):
-            if times[n] <= horizon * (1 + _ROUNDING):
+        if times[n] >= horizon * (1 - TIME_ROUNDING):
+            if times[n] <= horizon * (1 + TIME_ROUNDING):
                 jump_at_horizon += jumps[n]
                 kick_at_horizon += kicks[n]
             continue
-        if times[n] - breaks[count] > gap + _ROUNDING / 10 * times[n]:
+        if times[n] - breaks[count] > resolution * horizon + TIME_ROUNDING / 10 * times[n]:
             count += 1
             breaks[count] = times[n]
         atoms[0, count] += jumps[n]
@@ -260,4 +281,19 @@ def _merge(
     breaks[end - 1] = horizon
     atoms[0, end - 1] = jump_at_horizon
     atoms[1, end - 1] = kick_at_horizon
-    return breaks[:end], atoms[0, :end], atoms[1, :end], strongest[:end], has_kicks
+    lengths = zeros(end - 1, np.float64)
+    profile = zeros(end - 1, np.complex128)
+    so_far = 0j
+    for j in range(end - 1):
+        so_far += atoms[0, j]
+        profile[j] = so_far
+        lengths[j] = breaks[j + 1] - breaks[j]
+    return (
+        breaks[:end],
+        lengths,
+        profile,
+        atoms[0, :end],
+        atoms[1, :end],
+        strongest[:end],
+        has_kicks,
+    )

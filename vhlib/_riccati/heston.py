@@ -15,7 +15,17 @@ import numpy as np
 from vhlib._numerics.elementary import exp_remainders, log_remainder, root
 from vhlib._util.arrays import Complexes, Floats, Integers
 from vhlib._util.compilation import compiled, inner, zeros
-from vhlib._util.lanes import WIDTH, Lanes, any_lane, blank, gather, in_every_lane, norm, scatter, where
+from vhlib._util.lanes import (
+    WIDTH,
+    Lanes,
+    any_lane,
+    blank,
+    gather,
+    in_every_lane,
+    norm,
+    scatter,
+    where,
+)
 
 _MOST_PARTS = 100_000  # of one interval; a solution leaves its unstable root within a few dozen
 

@@ -66,7 +66,7 @@ def graded(
     masses = zeros(deepest + 1, np.float64)
     for depth in range(deepest + 1):
         sizes[depth] = sizes[depth - 1] / _RATIO if depth else horizon
-        masses[depth] = kernel_mass(kernel, sizes[depth])
+    masses[0] = kernel_mass(kernel, horizon)
     stiffness += _LEAST_FEEDBACK / masses[0]
     layer = _thinnest_layer(kernel, sizes, stiffness)
 
@@ -79,13 +79,16 @@ def graded(
         # The error of a corner is about (jump · feedback)² h, and the jumps share the budget.
         depth = 0
         strength = stiffness * math.sqrt(corners[j])
-        while depth < deepest and strength * masses[depth] > limit:
-            depth += 1
-            strength /= math.sqrt(2)
         # After an atom of μ₂, ψ₂ starts like K, and R squares it.
         kick = kicks[j] if kicks.size else 0.0
-        while depth < deepest and kick * masses[depth] ** 2 / sizes[depth] > limit**2:
+        while depth < deepest:
+            mass = masses[depth]
+            if not (strength * mass > limit or kick * mass * mass > limit * limit * sizes[depth]):
+                break
             depth += 1
+            strength /= math.sqrt(2)
+            if masses[depth] == 0:  # most depths are never reached
+                masses[depth] = kernel_mass(kernel, sizes[depth])
         allowed = min(allowed, sizes[depth], layer if corners[j] > 0 else np.inf)
         length = breaks[j + 1] - breaks[j]
         pieces[j] = 1

@@ -29,6 +29,11 @@ class Level(NamedTuple):
     cells: int  # at least
     growth: float = 4.0  # from cell to cell; a slower one follows a solution that runs away
 
+    @property
+    def settled(self) -> float:
+        """The residual at which Newton's method stops, so that it adds nothing to the error."""
+        return max(10.0 ** -(self.digits + _NEWTON_DIGITS), 1e-15)
+
 
 LEVELS = (
     Level(2, 3.0, 2.8, 2),
@@ -40,7 +45,7 @@ LEVELS = (
     Level(12, 1e-6, 14.0, 128, 1.5),
     Level(12, 1e-7, 15.0, 512, 1.25),
 )
-_NEWTON_DIGITS = 2.5  # beyond the kernel's, so that Newton's method adds nothing to the error
+_NEWTON_DIGITS = 2.5  # beyond the kernel's
 # At the first levels, a tangent of the closed form is a difference with these steps. Rounding would
 # spoil a shorter one, so Galerkin's method takes over.
 _DIFFERENCE_STEPS = (3e-6, -3e-7, 3e-8)
@@ -210,7 +215,7 @@ class _Galerkin(Solver):
             (self.weights[None], self.rates),
             self.equation.coefficients,
             stage_tables(self._level.stages),
-            max(10.0 ** -(self._level.digits + _NEWTON_DIGITS), 1e-15),
+            self._level.settled,
             self._directions,
             start,
         )

@@ -6,6 +6,7 @@ cache finds the files that it depends on.
 """
 
 import inspect
+import math
 import pickle
 import sys
 import zlib
@@ -115,6 +116,14 @@ def inlined(formula: _Loop) -> _Loop:
     return cast(_Loop, numba.njit(inline="always", fastmath=set(_FAST_MATH), **_OPTIONS)(formula))
 
 
+@inner
+def ceiling(x: float, most: int) -> int:
+    """`x` rounded up, and brought within [0, `most`]. It is 0 for a NaN, so it may be an index."""
+    if not x > 0:
+        return 0
+    return math.ceil(x) if x < most else most
+
+
 def builtin(definition: Callable[..., Any]) -> Callable[..., Any]:
     """A function for compiled code alone, whose `definition` writes its instructions (for LLVM)."""
     return cast(Callable[..., Any], extending.intrinsic(definition))
@@ -144,6 +153,6 @@ def allocate(shape: Any, entry: Any, *more: Any) -> tuple[Any, Any]:
         array = context.make_array(kind)(context, builder)
         data = builder.bitcast(data, array.data.type)
         populate_array(array, data, lengths, strides, strides[-1], memory)
-        return builder.load(array._getpointer())
+        return array._getvalue()  # noqa: SLF001 (as in the guide to extending numba)
 
     return kind(types.intp if is_flat else types.UniTuple(types.intp, kind.ndim), *more), lower

@@ -79,8 +79,8 @@ def array(
         raise TypeError(f"{name} must hold real numbers, got {values!r}{cure}")
     result = np.array(given, dtype=float, order="C")
     if result.size:
-        for extreme in (result.min(), result.max()):
-            number(name, float(extreme), low, high, above=above)
+        for extreme in (result.argmin(), result.argmax()):
+            number(name, result.item(extreme), low, high, above=above)
     return result
 
 
