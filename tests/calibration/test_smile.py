@@ -61,7 +61,13 @@ def test_the_slope_in_the_expiry_is_that_of_the_smile(model):
         times = expiries * np.exp(h)
         return vh.smile(model, vh.Market(1.0), times, np.exp(log_strikes), 1e-8).value * times**0.5
 
-    found = deviations(model, expiries, log_strikes, np.full(4, 1e-7), Slopes(("horizon",), 2))
+    found = deviations(
+        model,
+        *np.unique(expiries, return_inverse=True),
+        log_strikes,
+        np.full(4, 1e-7),
+        Slopes(("horizon",), 2),
+    )
     assert found.slopes[0] == pytest.approx((deviation(0.005) - deviation(-0.005)) / 0.01, abs=1e-5)
 
 

@@ -11,7 +11,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
+import scipy  # which loads a part only when it is used
 
 from vhlib._calibration.objective import Evaluation, Objective, Precision, Targets, fitting_range
 from vhlib._calibration.quotes import Quotes, counted
@@ -229,7 +229,7 @@ def _descend(
 
     # SciPy measures its first step, and the step that ends the search, by the length of the point.
     shift = np.full(low.size, stage.first_step / np.sqrt(low.size))
-    result = least_squares(
+    result = scipy.optimize.least_squares(
         lambda y: evaluation(*y).weighted,
         start + shift,
         lambda y: evaluation(*y).jacobian,

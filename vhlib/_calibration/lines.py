@@ -9,19 +9,23 @@ line it is the small difference of large terms. So a far wing needs a line near 
 short of the explosion of the moment E[S^ℓ]. Strikes share lines as far as they can afford to.
 """
 
+import math
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from vhlib._models.model import VolterraHeston
-from vhlib._riccati.equation import Equation, build_equation, marks
-from vhlib._riccati.solvers import discretise
-from vhlib._util.arrays import Floats, Integers
+from vhlib._numerics.grids import nearest
+from vhlib._riccati.equation import APPROACH, build_equation, marks
+from vhlib._riccati.solvers import Solver, State, discretise
+from vhlib._util.arrays import Floats, Integers, Values, largest
+from vhlib._util.compilation import compiled, zeros
 
 _AFFORDABLE = 6.0  # how far L may be above its least: e⁶ costs under three digits
 _FARTHEST = 1e7  # of |ℓ - ½|
-_APPROACH = 1 / 8  # of an interval: a short cell before each expiry, where the kernel peaks
+_TODAY = np.zeros(1)
 
 
 class Survey(NamedTuple):
@@ -40,69 +44,107 @@ SURVEYS = (Survey(2, 1, 4), Survey(2, 2, 100), Survey(8, 4, 2000), Survey(64, 6,
 
 
 class Line(NamedTuple):
-    """A line, the numbers of the quotes that it prices, and for each its φ(ℓ), L and least L."""
+    """A line, φ(ℓ) at each expiry, the numbers of its quotes, and their L and least L."""
 
     real_part: float
-    quotes: Integers
     phi: Floats
+    quotes: Integers
     log_bounds: Floats
     least_log_bounds: Floats
 
 
-def equation_through(
-    model: VolterraHeston, expiries: Floats, slopes: tuple[str, ...] = ()
-) -> Equation:
-    """ψ₁ = s for ever, with a break at each of the increasing `expiries`.
+class March:
+    """The equation with ψ₁ = s for ever, read at each of the increasing `expiries`.
 
     ψ₂ does not depend on the expiry. Without a curve, φ does only through where it is read.
     """
-    groups = [marks(np.zeros(1), jumps=1.0), marks(expiries)]
-    if "horizon" in slopes:  # that needs ψ₂ itself
-        groups.append(marks(expiries - np.diff(expiries, prepend=0.0) * _APPROACH))
-    return build_equation(model, expiries[-1].item(), groups, slopes=slopes)
+
+    def __init__(
+        self, model: VolterraHeston, expiries: Floats, slopes: tuple[str, ...] = ()
+    ) -> None:
+        self.expiries = expiries
+        start = marks(np.concatenate([_TODAY, expiries]))
+        start.jumps[0] = 1.0
+        groups = [start]
+        if "horizon" in slopes:  # that needs ψ₂ itself
+            groups.append(marks(expiries - np.diff(start.times) * APPROACH))
+        self.equation = build_equation(model, expiries.item(-1), groups, slopes=slopes)
+        self._breaks = nearest(self.equation.breaks, expiries)
+
+    def at_expiries(self, solver: Solver, z: Values) -> State:
+        """The states of a `solver` of this equation."""
+        return solver.trace(z, 0.0, self._breaks)
 
 
 def choose(
-    model: VolterraHeston, expiries: Floats, log_strikes: Floats, survey: Survey
+    march: March, variance: float, owners: Integers, log_strikes: Floats, survey: Survey
 ) -> Iterator[Line]:
-    """A few lines that serve all these quotes."""
-    distinct, owners = np.unique(expiries, return_inverse=True)
-    lines, phi = _real_moments(model, distinct, owners, log_strikes, survey)
-    log_bounds = phi[owners] + np.outer(log_strikes, 1 - lines)
-    least = log_bounds.min(axis=1)
-    serves = log_bounds <= least[:, None] + _AFFORDABLE
-    waiting = np.ones(expiries.size, bool)
-    # The middle line comes first if it serves any, as its transform is the smoothest.
+    """A few lines that serve all these quotes, whose expiries have the numbers `owners`.
+
+    `variance` is a guess at that of log S at the last expiry.
+    """
+    variances = march.expiries * (variance / march.equation.horizon)
+    farthest = 2 + survey.beyond * largest(np.abs(log_strikes) / variances[owners])
+    farthest = min(_FARTHEST, farthest)
+    lines = _candidates(math.ceil((math.log2(farthest) + 1) * survey.per_octave), survey.per_octave)
+    solver = discretise(march.equation, survey.level, farthest)
+    phi = march.at_expiries(solver, lines).phi.real.copy()
+    _keep_the_safe(phi, variances)
+    chosen, log_bounds, least = _share(lines, phi, owners, log_strikes)
+    for n in dict.fromkeys(chosen.tolist()):
+        quotes = (chosen == n).nonzero()[0]
+        yield Line(lines.item(n), phi[:, n], quotes, log_bounds[quotes], least[quotes])
+
+
+@cache
+def _candidates(count: int, per_octave: int) -> Floats:
+    """½, and then so many pairs of lines, ever further from it on either side."""
+    offsets = 2 ** (np.arange(count) / per_octave - 0.5)
+    return np.append(0.5, 0.5 + np.outer(offsets, [1, -1]))
+
+
+@compiled
+def _keep_the_safe(phi: Floats, variances: Floats) -> None:
+    """Make φ infinite where it is unsafe. It is shaped (expiries, lines)."""
+    expiries, lines = phi.shape
+    for j in range(expiries):
+        # On the middle line φ only sets a scale, so a guess serves if the solver has none.
+        if not phi[j, 0] < 0:
+            phi[j, 0] = -variances[j] / 8
+        # Any other is safe if the moments are finite and positive up to the next one out.
+        for side in (1, 2):
+            safe = phi[j, side] > 0
+            for n in range(side, lines, 2):
+                safe = safe and n + 2 < lines and 0 < phi[j, n + 2] < np.inf
+                phi[j, n] = phi[j, n] if safe else np.inf
+
+
+@compiled
+def _share(
+    lines: Floats, phi: Floats, owners: Integers, log_strikes: Floats
+) -> tuple[Integers, Floats, Floats]:
+    """For each quote: the number of its line, its L there, and its least L on any line."""
+    least = np.full(owners.size, np.inf)
+    for k in range(owners.size):
+        for n in range(lines.size):
+            least[k] = min(least[k], phi[owners[k], n] + (1 - lines[n]) * log_strikes[k])
+    chosen = np.full(owners.size, -1)
+    log_bounds = np.full(owners.size, np.nan)
+    # The middle line comes first, as its transform is the smoothest. Then the one that serves most.
     best = 0
-    while waiting.any():
-        quotes = np.flatnonzero(waiting & serves[:, best])
-        if quotes.size:
-            at_line = phi[owners[quotes], best]
-            yield Line(lines[best], quotes, at_line, log_bounds[quotes, best], least[quotes])
-        waiting[quotes] = False
-        best = int(serves[waiting].sum(axis=0).argmax())
-
-
-def _real_moments(
-    model: VolterraHeston, expiries: Floats, owners: Integers, log_strikes: Floats, survey: Survey
-) -> tuple[Floats, Floats]:
-    """Lines in order of their distance from ½, and φ on each: (expiries, lines), inf if unsafe."""
-    equation = equation_through(model, expiries)
-    variances = equation.deviation(1, 0) ** 2 * expiries[owners] / expiries[-1]
-    farthest = 2 + survey.beyond * np.max(np.abs(log_strikes) / variances)
-    octaves = np.log2(min(farthest, _FARTHEST))
-    offsets = 2 ** np.arange(-0.5, octaves + 0.5, 1 / survey.per_octave)
-    lines = np.append(0.5, 0.5 + np.outer(offsets, [1, -1]))
-    solver = discretise(equation, survey.level, min(farthest, _FARTHEST))
-    breaks = equation.break_at(equation.horizon - expiries)
-    phi = solver.trace(lines + 0j, np.zeros(lines.size, complex), breaks).phi.real
-    # A line is safe if the moments are finite and positive up to the next one out.
-    wings = phi[:, 1:].reshape(expiries.size, -1, 2)
-    finite = np.logical_and.accumulate(wings > 0, axis=1) & np.isfinite(wings)
-    wings[:, :-1][~finite[:, 1:]] = np.inf
-    wings[:, -1] = np.inf
-    phi[:, 1:] = wings.reshape(expiries.size, -1)
-    # On the middle line φ only sets a scale, so a guess serves if the solver has none.
-    guess = -(equation.deviation(1, 0) ** 2) * expiries / expiries[-1] / 8
-    phi[:, 0] = np.where(phi[:, 0] < 0, phi[:, 0], guess)
-    return lines, phi
+    for _ in range(lines.size):
+        served = zeros(lines.size, np.intp)
+        for k in range(owners.size):
+            if chosen[k] >= 0:
+                continue
+            log_bounds[k] = phi[owners[k], best] + (1 - lines[best]) * log_strikes[k]
+            if not log_bounds[k] > least[k] + _AFFORDABLE:
+                chosen[k] = best
+                continue
+            for n in range(lines.size):
+                log_bound = phi[owners[k], n] + (1 - lines[n]) * log_strikes[k]
+                served[n] += log_bound <= least[k] + _AFFORDABLE
+        best = served.argmax()
+        if not served[best]:
+            break
+    return chosen, log_bounds, least

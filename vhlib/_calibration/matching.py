@@ -4,12 +4,14 @@ Under a clock τ, the mean of the integrated variance up to t is Ξ(τ(t)), wher
 model's own. So the clock that matches a curve is τ(t) = Ξ⁻¹(∫₀ᵗ curve).
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import PPoly
+import scipy  # which loads a part only when it is used
 
 from vhlib._models import variance_curves
 from vhlib._models.clock import Clock
@@ -45,8 +47,7 @@ def matching_clock(model: VolterraHeston, curve: Callable[[Any], Any], horizon: 
     1.25
     """
     check.instance("model", model, VolterraHeston)
-    if not callable(curve):
-        raise TypeError(f"curve must be a VarianceCurve or a function, got {curve!r}")
+    variance_curves.require_callable(curve)
     horizon = check.number("horizon", horizon, 0.0, check.MAX_YEARS, above=True)
     knots = variance_curves.knots(curve, horizon)
     wanted = _antiderivative(partial(_positive, curve), knots, horizon)
@@ -64,7 +65,9 @@ def _positive(curve: Callable[[Any], Any], times: Floats) -> Floats:
     return variances
 
 
-def _antiderivative(function: Callable[[Floats], Floats], knots: Floats, end: float) -> PPoly:
+def _antiderivative(
+    function: Callable[[Floats], Floats], knots: Floats, end: float
+) -> scipy.interpolate.PPoly:
     """∫₀ᵗ of a function that is smooth between the `knots`, but for a power of t at 0."""
     doubling = end * 2.0 ** np.arange(np.log2(_FIRST_CELL), 1)
     edges = np.unique(np.concatenate([[0.0], doubling, knots]))
@@ -72,10 +75,10 @@ def _antiderivative(function: Callable[[Floats], Floats], knots: Floats, end: fl
     values = function(nodes.ravel()).reshape(nodes.shape)
     on_unit_cell = np.linalg.solve(np.vander(gauss_legendre(_TERMS)[0]), values.T)
     powers = np.arange(_TERMS)[::-1, None]
-    return PPoly(on_unit_cell / np.diff(edges) ** powers, edges).antiderivative()
+    return scipy.interpolate.PPoly(on_unit_cell / np.diff(edges) ** powers, edges).antiderivative()
 
 
-def _own_variance(model: VolterraHeston, total: float, end: float) -> PPoly:
+def _own_variance(model: VolterraHeston, total: float, end: float) -> scipy.interpolate.PPoly:
     """Ξ, at least as far as it takes to reach `total`."""
     while True:
         own = _antiderivative(partial(mean_variance, model), curve_knots(model, end), end)
@@ -89,7 +92,7 @@ def _own_variance(model: VolterraHeston, total: float, end: float) -> PPoly:
         end = min(end * np.clip(1.1 * total / (own(end) + 1e-300), 1.5, 10), _LONGEST)
 
 
-def _inverse(increasing: PPoly, targets: Floats) -> Floats:
+def _inverse(increasing: scipy.interpolate.PPoly, targets: Floats) -> Floats:
     """By bisection inside each cell, to rounding."""
     edges = increasing.x
     cells = increasing(edges).searchsorted(targets).clip(1, edges.size - 1)
@@ -103,7 +106,9 @@ def _inverse(increasing: PPoly, targets: Floats) -> Floats:
     return np.asarray(high)
 
 
-def _clocks(own: PPoly, wanted: PPoly, horizon: float) -> Iterator[Attempt[Clock]]:
+def _clocks(
+    own: scipy.interpolate.PPoly, wanted: scipy.interpolate.PPoly, horizon: float
+) -> Iterator[Attempt[Clock]]:
     """Each halves the pieces on which the last was too far out, also against the curve's cells."""
     edges = np.array([0.0, horizon])
     for _ in range(_MOST_ROUNDS):

@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from vhlib._calibration import lines
-from vhlib._calibration.surface import Slopes, deviations
+from vhlib._calibration.on_line import Slopes
+from vhlib._calibration.surface import deviations
 from vhlib._models.clock import Clock, model_time
 from vhlib._models.coordinates import Coordinate, coordinates, moved
 from vhlib._models.model import VolterraHeston
@@ -133,10 +134,12 @@ class Objective:
             names.append("horizon")
 
         roots = np.sqrt(targets.expiries)
-        dates = model_time(model.clock, self.expiries)[self._owners]
+        dates = model_time(model.clock, self.expiries)
         tolerances = self.precision.tol * roots
         slopes = Slopes(tuple(names), self.precision.slope_level)
-        found = deviations(model, dates, targets.log_strikes, tolerances, slopes, _SURVEYS, _SLACK)
+        found = deviations(
+            model, dates, self._owners, targets.log_strikes, tolerances, slopes, _SURVEYS, _SLACK
+        )
         usable = found.errors <= _USABLE * tolerances
         residuals = np.where(usable, found.values / roots - targets.volatilities, np.nan)
 

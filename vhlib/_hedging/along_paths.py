@@ -39,7 +39,7 @@ class PathHedge(Result):
 def require_dates(source: Stored, contract: Contract, dates: Floats) -> None:
     """Refuse paths that lack a trading date, or a spot that the contract reads before the last."""
     source.require("times", dates)
-    read = np.append(contract.averaging.dates, contract.horizon)
+    read = contract.dates_read
     source.require("the fixings and expiry", read[read <= dates[-1]])
     source.warn_if_memory_ends(contract.horizon)
 

@@ -127,8 +127,7 @@ def scheme_through(
 ) -> Scheme:
     """The scheme up to the first contract's expiry, through the trading dates and every fixing."""
     expiry = contracts[0].expiry
-    read = [np.append(each.averaging.dates, each.horizon) for each in contracts]
-    times = np.concatenate([dates, *read])
+    times = np.concatenate([dates, *(each.dates_read for each in contracts)])
     return scheme_for(model, expiry, times[times <= expiry], steps, name, times.max())
 
 

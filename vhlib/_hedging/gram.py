@@ -24,13 +24,21 @@ from vhlib._models.model import VolterraHeston, start_and_target
 from vhlib._numerics.exponentials import Mixture, shorten
 from vhlib._numerics.grids import with_times
 from vhlib._numerics.quadrature import composite
-from vhlib._riccati.equation import build_equation, equation_of_average, marks, marks_of_average
+from vhlib._riccati.equation import (
+    SHORTEST_CELL,
+    build_equation,
+    equation_of_average,
+    is_certain,
+    marks,
+    marks_of_average,
+)
 from vhlib._riccati.solvers import Solver, State, discretise
 from vhlib._util.arrays import Complexes, Floats
 from vhlib._util.threads import in_threads
 
 SAMPLED_RTOL = 5e-2  # what paths reach in reasonable time
-_LEVELS = 5
+# At each level, the rules leave out about exp(-depth). The work grows as its square.
+_DEPTHS = (7.5, 8.75, 10.25, 13.5, 17.0)
 _MOST_WORK = 4e8  # pairs × dates × cells for each claim, a closed-form cell counting as one
 _GALERKIN_COST = 10
 _MOST_ENTRIES = 2e7  # of a table
@@ -42,9 +50,7 @@ _NEGLIGIBLE = 9.0  # a pair is dropped this far, in logarithm, below what the ru
 
 def has_no_residual(contract: Contract, model: VolterraHeston) -> bool:
     """Whether the market is complete, or the claim has nothing left to chance."""
-    if model.sigma == 0 or abs(model.rho) == 1 or contract.horizon == 0:
-        return True
-    return equation_of_average(contract.averaging, model, contract.horizon).deviation(1, 1) == 0
+    return model.sigma == 0 or abs(model.rho) == 1 or is_certain(contract, model)
 
 
 def relative_error(error: float, size: float, contract: Contract) -> float:
@@ -60,7 +66,7 @@ def grams(contracts: Sequence[Contract], model: VolterraHeston) -> Iterator["Gra
         certain = equation.deviation(1, -contract.final_ahead) == 0
         if not contract.sign or contract.strikes[0] <= 0 or certain:
             return
-    for level in range(_LEVELS):
+    for level in range(len(_DEPTHS)):
         with np.errstate(all="ignore"):
             gram = Gram(contracts, model, level)
         if not gram.is_affordable():
@@ -76,10 +82,10 @@ class Gram:
         self._size = len(contracts)
         self._groups = by_schedule(contracts)
         longest = max(contract.horizon for contract in contracts)
-        shortest = 1e-4 * min(contract.horizon for contract in contracts) / 10**level
-        fine = mixture_of(model.kernel, 1e-14 * longest, longest)
-        kernel = shorten(fine, shortest, longest, 3.5 + level)
-        depth = 7.0 + 2.5 * level
+        shortest = 1e-4 * min(contract.horizon for contract in contracts) / 4**level
+        fine = mixture_of(model.kernel, SHORTEST_CELL * longest, longest)
+        kernel = shorten(fine, shortest, longest, 3.5 + level / 2)
+        depth = _DEPTHS[level]
         families = [
             Family([contracts[n] for n in group], model, kernel, depth) for group in self._groups
         ]
@@ -260,7 +266,7 @@ class _Block:
             equation = build_equation(
                 self._model, time, groups, ramp=np.ones_like if continuous else None
             )
-        return discretise(equation, 1 + (self._level + 1) // 2, self._size / 2, self._kernel)
+        return discretise(equation, 1 + self._level // 2, self._size / 2, self._kernel)
 
     def _to_today(
         self, solver: Solver, state: State, time: float, z1: Complexes, z2: Complexes
@@ -284,8 +290,8 @@ class _Block:
 def _time_rule(dates: Floats, end: float, order: int) -> tuple[Floats, Floats]:
     """Gauss nodes between the fixings, or between some of very many, and finer at both ends."""
     dates = dates[:: -math.ceil(dates.size / _MOST_BREAKS) or 1]
-    towards_end = 1 - 4.0 ** -np.arange(2, order + 2)
-    from_start = 4.0 ** -np.arange(2, order)
+    towards_end = 1 - 4.0 ** -np.arange(2, order + 1)
+    from_start = 4.0 ** -np.arange(2, order + 2)  # where E[ν] moves like t^α
     edges = end * np.unique(np.concatenate([np.linspace(0, 1, 5), towards_end, from_start]))
     times, weights = composite(with_times(edges, dates), order)
     return times.ravel(), weights.ravel()

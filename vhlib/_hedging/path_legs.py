@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vhlib._hedging import midpoints
-from vhlib._numerics import octaves
+from vhlib._numerics import octaves, waves
 from vhlib._numerics.quadrature import to_legendre
 from vhlib._numerics.refinement import require
 from vhlib._riccati.solvers import discretise

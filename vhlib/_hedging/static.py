@@ -109,7 +109,7 @@ def _instrument(number: int, option: Option, model: VolterraHeston, market: Mark
     contract = contract_of(option, model, market)
     if contract.arithmetic:
         raise ValueError(f"instruments[{number}] must be European or geometric, got an arithmetic")
-    if np.ndim(contract.shaped(contract.strikes)):
+    if contract.has_many_strikes:
         raise ValueError(f"instruments[{number}] has an array of strikes: list one option for each")
     return contract
 

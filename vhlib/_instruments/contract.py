@@ -102,6 +102,16 @@ class Contract:
         """Whether this is a plain call or put."""
         return self._strike is not None
 
+    @property
+    def has_many_strikes(self) -> bool:
+        """Whether the strikes were given as an array."""
+        return np.ndim(self._strike) > 0
+
+    @property
+    def dates_read(self) -> Floats:
+        """The times at which the payoff reads the spot; of a continuous average, its two ends."""
+        return np.append(self.averaging.dates, self.horizon)
+
     @cached_property
     def forwards_ahead(self) -> tuple[Floats, Floats]:
         """Times and amounts such that ∫ f F dg = Σ amounts · f(times), for smooth f."""
@@ -161,7 +171,7 @@ def contract_of(
 
 def single_strike(contract: Contract) -> Contract:
     """Refuse an array of strikes."""
-    if np.ndim(contract.shaped(contract.strikes)):
+    if contract.has_many_strikes:
         raise ValueError(f"strike must be a single number to hedge, got {contract.strikes}")
     return contract
 

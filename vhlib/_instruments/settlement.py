@@ -7,7 +7,7 @@ import numpy as np
 
 from vhlib._instruments.contract import Contract
 from vhlib._instruments.payoffs import MellinPayoff, says_what_it_pays
-from vhlib._numerics import octaves
+from vhlib._numerics import octaves, waves
 from vhlib._util import validation as check
 from vhlib._util.arrays import Floats
 from vhlib._util.errors import AccuracyError

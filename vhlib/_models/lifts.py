@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.optimize import nnls
+import scipy  # which loads a part only when it is used
 
 from vhlib._models.kernels import (
     BernsteinKernel,
@@ -75,7 +75,9 @@ class _Target:
         columns = np.exp(-np.outer(self.times, rates)) * root[:, None]
         norms = np.linalg.norm(columns, axis=0)
         try:
-            weights, distance = nnls(columns / norms, self.values * root, maxiter=100 * rates.size)
+            weights, distance = scipy.optimize.nnls(
+                columns / norms, self.values * root, maxiter=100 * rates.size
+            )
         except RuntimeError:  # rates too close to tell apart are no candidate
             return math.inf, rates
         return distance, weights / norms

@@ -70,8 +70,7 @@ class VolterraHeston(Frozen):
         self._set(**checked(self, "kappa", "sigma", "rho"))
         if self.v0 is not None or self.theta is not None:
             raise ValueError(f"give curve or else v0 and theta, got {self.v0=} and {self.theta=}")
-        if not callable(self.curve):
-            raise TypeError(f"curve must be a VarianceCurve or a function, got {self.curve!r}")
+        variance_curves.require_callable(self.curve)
         if variance_curves.holds_for_ever(self.curve):
             _warn_if_inadmissible(self, check.MAX_YEARS)
         variance_curves.check_start(self.curve)

@@ -27,6 +27,12 @@ _POINTS = 4  # in a cell
 _ROUNDING = 1e-9  # of the largest inflow
 
 
+def require_callable(curve: object) -> None:
+    """Refuse what is no curve."""
+    if not callable(curve):
+        raise TypeError(f"curve must be a VarianceCurve or a function, got {curve!r}")
+
+
 def values(curve: Curve, times: Floats, name: str = "curve") -> Floats:
     """ξ₀ at `times`, or an error that names the first time at which it is no variance."""
     variances = check.array(name, check.sample(name, curve, times))

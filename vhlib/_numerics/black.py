@@ -37,7 +37,8 @@ def _mills(x: float) -> float:
 
 
 @inner
-def _log_vega(x: float, s: float) -> float:
+def log_vega(x: float, s: float) -> float:
+    """log ∂b/∂s."""
     return -((x / s) ** 2 + s * s / 4) / 2 - _LOG_ROOT_TWO_PI
 
 
@@ -51,37 +52,43 @@ def _price_over_vega(x: float, s: float) -> float:
     return _mills(middle - s / 2) - _mills(middle + s / 2)
 
 
+@inner
+def log_price(x: float, s: float) -> float:
+    """log b."""
+    # At a deviation of 70 the ratio overflows, and b has long been at its bound.
+    return min(log_vega(x, s) + math.log(_price_over_vega(x, s)), -x / 2)
+
+
 @compiled
 def log_prices(distances: Floats, deviations: Floats) -> Floats:
-    """log b."""
+    """log b, for arrays."""
     prices = np.empty(distances.size)
     for n in range(distances.size):
-        x = distances[n]
-        s = deviations[n]
-        # At a deviation of 70 the ratio overflows, and b has long been at its bound.
-        prices[n] = min(_log_vega(x, s) + math.log(_price_over_vega(x, s)), -x / 2)
+        prices[n] = log_price(distances[n], deviations[n])
     return prices
 
 
 @compiled
 def deviations(distances: Floats, targets: Floats) -> tuple[Floats, Floats]:
-    """The s at which log b is each of the `targets`, or NaN if there is none; and log ∂b/∂s."""
+    """`deviation_at`, for arrays; and log ∂b/∂s there."""
     found = np.empty(distances.size)
     vegas = np.empty(distances.size)
     for n in range(distances.size):
-        possible = -np.inf < targets[n] < -distances[n] / 2
-        found[n] = _deviation(distances[n], targets[n]) if possible else np.nan
-        vegas[n] = _log_vega(distances[n], found[n])
+        found[n] = deviation_at(distances[n], targets[n])
+        vegas[n] = log_vega(distances[n], found[n])
     return found, vegas
 
 
 @inner
-def _deviation(x: float, target: float) -> float:
+def deviation_at(x: float, target: float) -> float:
+    """The s at which log b is the `target`, or NaN if there is none."""
+    if not -np.inf < target < -x / 2:
+        return np.nan
     # Both are below the root, since b <= exp(-x² / (2s²)) and b <= s / √(2π).
     s = max(x / math.sqrt(-2 * target), math.exp(target + _LOG_ROOT_TWO_PI))
     for _ in range(_MOST_STEPS):
         ratio = _price_over_vega(x, s)
-        newton = (target - _log_vega(x, s) - math.log(ratio)) * ratio
+        newton = (target - log_vega(x, s) - math.log(ratio)) * ratio
         curvature = x * x / (s * s * s) - s / 4 - 1 / ratio
         step = newton / max(1 + newton * curvature / 2, 0.5)
         s += step

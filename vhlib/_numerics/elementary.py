@@ -29,6 +29,19 @@ def root(z: Lanes) -> Lanes:
 
 
 @inner
+def exp(z: Lanes) -> Lanes:
+    """exp(z), to a few roundings of the largest z in the lanes."""
+    halvings = 0
+    while halvings < _MOST_HALVINGS and any_lane(norm(z) > _SHORT):
+        z *= 0.5
+        halvings += 1
+    value = 1 + z * (1 + z * _series(_EXP_SERIES, -1 * z))
+    for _ in range(halvings):
+        value *= value
+    return value
+
+
+@inner
 def exp_remainders(z: Lanes) -> tuple[Lanes, Lanes]:
     """(1 - exp(-z)) / z and (exp(-z) - 1 + z) / z², for Re z >= 0."""
     halvings = 0

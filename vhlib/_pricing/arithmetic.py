@@ -21,7 +21,7 @@ from vhlib._numerics.refinement import Attempt, refine, require
 from vhlib._pricing import bound, geometric
 from vhlib._pricing.quantities import ROUNDING, Durations, Power, Valuation, Wanted
 from vhlib._pricing.remainder import BUMP, FIRST_PATHS, Remainder, Tuning
-from vhlib._riccati.equation import equation_of_average
+from vhlib._riccati.equation import is_certain
 from vhlib._util.arrays import Floats
 
 _FIRST_STEPS = 10
@@ -33,6 +33,8 @@ _WORTH_A_PILOT = 8192  # paths
 _MOST_WORK = 4e9  # path-steps: a few minutes
 _HOPELESS = 100  # times that, which neither a pilot run nor a wrong first guess explains
 _HALF_WIDTH = 1.96  # standard errors
+_LEAST_GROWTH = 1.3  # of the paths, from one attempt to the next
+_SURE = 2.5  # standard errors
 _UNSEEN = 2  # far from the money a few rare paths carry the remainder: allow for so many more
 
 
@@ -45,12 +47,7 @@ def exact(
     exposure = live - contract.final * contract.final_ahead
     beaten = not contract.final_ahead and (contract.constants >= 0).all()
     one_date = not averaging.is_continuous and (averaging.times == contract.horizon).all()
-    if (
-        contract.horizon == 0
-        or beaten
-        or (one_date and abs(exposure) <= 1e-14 * live)
-        or equation_of_average(averaging, model, contract.horizon).deviation(1, 1) == 0
-    ):
+    if beaten or is_certain(contract, model) or (one_date and abs(exposure) <= 1e-14 * live):
         return _intrinsic(contract, exposure, wanted)
     if not one_date:
         return None
@@ -169,21 +166,20 @@ def _remainders(
         least_work = fine.found.size * (errors.noise.max() / room) ** 2 * fine.cost
         if least_work > _HOPELESS * _MOST_WORK:
             return
-        left_for_noise = max(room - np.max(errors.bias - 2 * errors.blur), room / 2)
-        growth = (np.max(errors.noise + errors.blur) / left_for_noise) ** 2
-        needed = fine.found.size * max(growth, 1.3)
+        # So many paths would do if the grids differed by their noise alone.
+        enough = fine.found.size * (np.max(errors.noise + errors.blur / 2) / room) ** 2
+        needed = max(enough, _LEAST_GROWTH * fine.found.size)
         if needed > _WORTH_A_PILOT and fine.tuning.coefficients is None:
             coarse = on_grid(fine.pilot(), coarse.steps)
             fine = on_grid(coarse.tuning, fine.steps)
             paths = _WORTH_A_PILOT // 4
             continue
-        # With a gap above half the room, finer steps cost less than the paths that would be needed.
-        # A cheap price waits until that is sure. A dear one would pay too much to be sure.
-        doubt = 2.5 if fine.tuning.coefficients is None else 1.0
-        if (errors.bias - doubt * errors.blur).max() > room / 2:
+        # If the gap takes much of the room, finer steps cost less than the paths that it asks for.
+        # It costs little to be sure of that, since the fine grid's paths will then be the coarse.
+        if (errors.bias - _SURE * errors.blur).max() > room / 8:
             coarse = fine
             fine = on_grid(coarse.tuning, coarse.steps * _REFINEMENT)
-            needed = paths
+            needed = max(min(enough, paths), FIRST_PATHS)
         affordable = needed * (fine.cost + coarse.cost) <= _MOST_WORK and fine.steps <= _MOST_STEPS
         if not affordable or errors.bumping.max() > room:
             return

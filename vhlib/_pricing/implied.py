@@ -12,8 +12,8 @@ need not, and the volatilities are searched.
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # which loads a part only when it is used
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
 
 from vhlib._instruments.contract import Contract
 from vhlib._instruments.options import Option
@@ -73,7 +73,7 @@ class _Law(NamedTuple):
         def gap(volatility: float) -> float:
             return float(self.log_prices(np.array([volatility]), strike)[0] - np.log(price))
 
-        return [brentq(gap, grid[n], grid[n + 1], xtol=1e-15) for n in crossings]
+        return [scipy.optimize.brentq(gap, grid[n], grid[n + 1], xtol=1e-15) for n in crossings]
 
 
 def implied_volatility(

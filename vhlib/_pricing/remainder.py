@@ -12,7 +12,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.random import Generator
 
 from vhlib._instruments.contract import Contract
 from vhlib._models.clock import calendar_time
@@ -26,14 +25,15 @@ from vhlib._pricing.quantities import Durations, Wanted
 from vhlib._pricing.smoothing import Draws, Samples
 from vhlib._riccati.equation import equation_of_average
 from vhlib._simulation.accrual import GridAverage
-from vhlib._simulation.schemes import Implicit, new_block
-from vhlib._simulation.walk import REMAINDER
+from vhlib._simulation.schemes import VarianceAlone, random_stream
+from vhlib._simulation.walk import REMAINDER, SPOT_NOISE, Simulated
 from vhlib._util.arrays import Floats, Values
 from vhlib._util.threads import in_threads
 
 BUMP = 0.1  # of a parameter's magnitude, of the variance, and of a deviation of the spot
 FIRST_PATHS = 256
-_BLOCK_STEPS = 2**16  # path-steps in the largest block: its arrays stay in the cache
+_BLOCK_MOVES = 2**15  # paths times dates in the largest block: its arrays stay in the cache
+_MOST_PATHS = 1024  # in a block
 _PILOT = 2**32  # the first number of a pilot's block, which no other block reaches
 _PILOT_PATHS = 4096
 _PILOT_DRAWS = 16
@@ -46,7 +46,7 @@ _DRAW_OVERHEAD = 4.0
 class _Dynamics(NamedTuple):
     """A way to draw paths: a scheme, and a kick to the factors that it starts from."""
 
-    scheme: Implicit
+    scheme: VarianceAlone
     kick: float = 0.0
 
 
@@ -116,14 +116,15 @@ class Remainder:
         self.largest = Moments()
         self._seed = seed
         self._blocks = 0
-        self._full_size = max(_BLOCK_STEPS // steps, 64)
 
         self._grid = _grid(contract, steps)
         self.steps_taken = self._grid.size - 1
         average = GridAverage(contract, self._grid, plain=True)
         weights = average.weights(0, self.steps_taken)
-        self._read = weights > 0
-        self._read[0] = self._read[-1] = True
+        is_read = weights > 0
+        is_read[0] = is_read[-1] = True
+        self._read = is_read.nonzero()[0]
+        self._full_size = min(max(_BLOCK_MOVES // self._read.size, 64), _MOST_PATHS)
         weights = weights[self._read]
         # X = constant + Σ amounts · S / F, and Λ = Σ exposures · (the moves of log(S / F)).
         self._amounts = weights * np.exp(average.log_forwards[self._read])
@@ -147,8 +148,8 @@ class Remainder:
         steps_drawn = self.steps_taken * len(self._dynamics)
         self.cost = steps_drawn + (self._draws - 1) * draw_cost * len(self._scenarios)
 
-    def _scheme(self, model: VolterraHeston) -> Implicit:
-        return Implicit(model, self._grid, self.contract.horizon / self.steps)
+    def _scheme(self, model: VolterraHeston) -> VarianceAlone:
+        return VarianceAlone(model, self._grid, self.contract.horizon / self.steps)
 
     def _plan_bumps(self, model: VolterraHeston, wanted: Wanted) -> None:
         """Add the scenarios, and find the weights by which each quantity combines them."""
@@ -205,21 +206,23 @@ class Remainder:
         """Blocks start small, for a loose tolerance, and grow, to spare Python."""
         return int(min(FIRST_PATHS * 2 ** min(block // 2, 8), self._full_size))
 
-    def _moves(self, dynamics: _Dynamics, size: int, number: int) -> tuple[Floats, Generator]:
-        """Those of the scheme's three totals between the dates that X reads, and their stream."""
-        block = new_block(dynamics.scheme, size, self._seed, REMAINDER, self.steps, number)
-        block.factors += dynamics.kick
-        # A block is small enough to take all its steps at once.
-        trail = np.zeros((self._grid.size, 3, size))
-        dynamics.scheme.advance(block, 0, trail[1:])
-        totals = trail[self._read]
-        return totals[1:] - totals[:-1], block.rng
+    def _moves(self, dynamics: _Dynamics, size: int, number: int) -> Floats:
+        """Those of the scheme's three totals, between the dates that X reads."""
+        stream = REMAINDER, self.steps
+        paths = Simulated(dynamics.scheme, size, self._seed, stream, kick=dynamics.kick)
+        totals = paths.totals(number, self._read)
+        return totals[1:] - totals[:-1]
+
+    def _normals(self, draws: int, size: int, number: int) -> Floats:
+        """For the spot's own noise on each move."""
+        rng = random_stream(self._seed, SPOT_NOISE, self.steps, number)
+        return rng.standard_normal((draws, self._exposures.size, size))
 
     @cached_property
     def _mean_variances(self) -> Floats:
         """E[U] on each move. The scheme is linear in the mean, so a path without noise has it."""
         calm = self._scheme(with_values(self._dynamics[0].scheme.model, sigma=0.0))
-        return self._moves(_Dynamics(calm), 1, 0)[0][:, 1]
+        return self._moves(_Dynamics(calm), 1, 0)[:, 1]
 
     def _controls(self, moves: Floats) -> Floats:
         """Sums with a mean of 0: in the variance of Λ, in that about Λ, and in Λ's own mean."""
@@ -237,12 +240,13 @@ class Remainder:
     def _block(self, number: int) -> tuple[Moments, Moments]:
         size = self._size(number)
         drawn = [self._moves(dynamics, size, number) for dynamics in self._dynamics]
+        normals = self._normals(self._draws, size, number)
         draws = [
-            Draws.of(moves, self._exposures, dynamics.scheme.model.rho, self._draws, rng)
-            for dynamics, (moves, rng) in zip(self._dynamics, drawn, strict=True)
+            Draws.of(moves, self._exposures, dynamics.scheme.model.rho, normals)
+            for dynamics, moves in zip(self._dynamics, drawn, strict=True)
         ]
         coefficients = self.tuning.coefficients
-        controls = None if coefficients is None else self._controls(drawn[0][0])
+        controls = None if coefficients is None else self._controls(drawn[0])
         found = []
         largest = np.zeros((self._open.size, 1))
         for strike, is_open in enumerate(self._open.tolist()):
@@ -265,9 +269,10 @@ class Remainder:
         Each threshold is moved to where X changes sign, and then it misses by less.
         """
         dynamics = self._dynamics[0]
-        size = max(min(_PILOT_PATHS, _BLOCK_STEPS // self._amounts.size), FIRST_PATHS)
-        moves, rng = self._moves(dynamics, size, _PILOT)
-        many = Draws.of(moves, self._exposures, dynamics.scheme.model.rho, _PILOT_DRAWS, rng)
+        size = max(min(_PILOT_PATHS, 2 * _BLOCK_MOVES // self._amounts.size), FIRST_PATHS)
+        moves = self._moves(dynamics, size, _PILOT)
+        normals = self._normals(_PILOT_DRAWS, size, _PILOT)
+        many = Draws.of(moves, self._exposures, dynamics.scheme.model.rho, normals)
         one = many._replace(own=many.own[:1])
         controls = self._controls(moves)
         controls -= controls.mean(axis=1, keepdims=True)

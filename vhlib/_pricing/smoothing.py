@@ -38,17 +38,14 @@ class Draws(NamedTuple):
     deviation: Floats
 
     @classmethod
-    def of(
-        cls, moves: Floats, exposures: Floats, rho: float, draws: int, rng: np.random.Generator
-    ) -> "Draws":
-        """From the `moves` of a scheme's three totals, where Λ = Σ exposures · Δ log(S / F)."""
-        log_returns, variances, on_variance = moves.transpose(1, 0, 2)
-        shared = rho * on_variance - variances / 2
-        own = np.empty((draws, *shared.shape))
-        np.subtract(log_returns, shared, out=own[0])
-        if draws > 1:
-            rng.standard_normal(out=own[1:])
-            own[1:] *= np.sqrt((1 - rho * rho) * np.maximum(variances, 0.0))
+    def of(cls, moves: Floats, exposures: Floats, rho: float, normals: Floats) -> "Draws":
+        """From the `moves` of a scheme's three totals, which lack the spot's own noise.
+
+        Λ = Σ exposures · Δ log(S / F), and the `normals` are shaped as `own` is.
+        """
+        shared = moves[:, 0].copy()
+        variances = moves[:, 1]
+        own = normals * np.sqrt((1 - rho * rho) * np.maximum(variances, 0.0))
         # einsum, unlike BLAS, adds in one order whatever the number of threads.
         variance = np.einsum("t,tn->n", exposures * exposures, variances) + 1e-200
         loads = (exposures[:, None] * variances).cumsum(axis=0) / variance
@@ -113,6 +110,9 @@ def _smoothed(
     for t in range(moves):
         for n in range(paths):
             centre[n] += exposures[t] * shared[t, n]
+    at_zeros = np.empty((2, paths))  # `_normal` for a root of 0, which no draw changes
+    for n in range(paths):
+        at_zeros[0, n], at_zeros[1, n] = _normal(centre[n] / deviation[n])
     for draw in range(draws):
         for n in range(paths):
             side[n] = centre[n]
@@ -136,7 +136,8 @@ def _smoothed(
             root[n] = -at_threshold[n] / slope[n]
             # Any line keeps the mean, so one that is of no use can be left out.
             if slope[n] > 0 and abs(root[n]) < _FARTHEST_ROOT:
-                gain = _line_correction(side[n], centre[n], deviation[n], root[n])
+                at_zero = at_zeros[0, n], at_zeros[1, n]
+                gain = _line_correction(side[n], centre[n], deviation[n], root[n], at_zero)
                 remainder[n] += slope[n] * gain / draws
             else:
                 root[n] = 0.0
@@ -144,14 +145,19 @@ def _smoothed(
 
 
 @inner
-def _line_correction(side: float, centre: float, deviation: float, root: float) -> float:
+def _line_correction(
+    side: float, centre: float, deviation: float, root: float, at_zero: tuple[float, float]
+) -> float:
     """The mean of the remainder of the line side - root, less its value on this draw."""
-    d0 = centre / deviation
-    d1 = (centre - root) / deviation
-    density = (math.exp(d1 * d1 / -2) - math.exp(d0 * d0 / -2)) / math.sqrt(2 * math.pi)
-    between = (math.erfc(d0 / math.sqrt(2)) - math.erfc(d1 / math.sqrt(2))) / 2
-    sampled = max(side - root, 0.0) - (side - root) * (side > 0)
-    return (centre - root) * between + deviation * density - sampled
+    density, tail = _normal((centre - root) / deviation)
+    mean = (centre - root) * (at_zero[1] - tail) + deviation * (density - at_zero[0])
+    return mean - (max(side - root, 0.0) - (side - root) * (side > 0))
+
+
+@inner
+def _normal(d: float) -> tuple[float, float]:
+    """Φ′(d) and Φ(-d)."""
+    return math.exp(d * d / -2) / math.sqrt(2 * math.pi), math.erfc(d / math.sqrt(2)) / 2
 
 
 @inlined

@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vhlib._instruments.averaging import Averaging
+from vhlib._instruments.contract import Contract
 from vhlib._models.kernels import mixture_of
 from vhlib._models.model import VolterraHeston, curve_knots, start_and_target
 from vhlib._numerics.exponentials import Mixture
@@ -32,6 +33,7 @@ DIRECT_SLOPES = ("vega", "v0", "theta", "horizon")
 SHORTEST_CELL = 1e-14
 _SHORTEST_AFTER_KICK = 1e-39
 TIME_ROUNDING = 1e-14  # of the horizon: what subtracting a date from it may leave
+APPROACH = 1 / 8  # of an interval: a short cell before ψ₂ is read, where the kernel peaks
 _TIME_STEP = 1e-6  # in years, for the slope of a curve
 _WINDOW_CORNER = 0.3  # a density that starts or stops bends ψ₁, which is milder than a jump
 
@@ -237,6 +239,13 @@ def equation_of_average(
         groups.append(marks(horizon - stops, corners=corner))
     ramp = (lambda u: averaging.density(horizon - u)) if averaging.is_continuous else None
     return build_equation(model, horizon, groups, ramp=ramp, pointwise=pointwise, slopes=slopes)
+
+
+def is_certain(contract: Contract, model: VolterraHeston) -> bool:
+    """Whether nothing is left to chance: no time, or no variance in it."""
+    if contract.horizon == 0:
+        return True
+    return equation_of_average(contract.averaging, model, contract.horizon).deviation(1, 1) == 0
 
 
 def marks_of_average(averaging: Averaging, horizon: float) -> Marks:

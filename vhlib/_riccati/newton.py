@@ -64,7 +64,8 @@ def solve_cell(cell: Stages, local: Floats, square: float, settled: float) -> No
             mass += local[i, j]
         b = 1 - mass * linear[i]
         c = past[i] + mass * free[i]
-        psi2[i] = 2 * c / (b + root(b * b - 4 * mass * square * c) + 1e-150)
+        divisor = b + root(b * b - 4 * mass * square * c)
+        psi2[i] = where(norm(divisor) > 1e-300, 2 * c / divisor, 0.0)
 
     residual = in_every_lane(0.0)
     for _ in range(_MOST_STEPS):

@@ -14,7 +14,7 @@ from vhlib._numerics.quadrature import gauss_legendre, lagrange
 from vhlib._riccati import galerkin, heston, mesh, tangents
 from vhlib._riccati.cell_weights import stage_tables
 from vhlib._riccati.equation import Equation
-from vhlib._util.arrays import EMPTY, Complexes, Floats, Integers
+from vhlib._util.arrays import EMPTY, Complexes, Floats, Integers, Values
 
 
 class Level(NamedTuple):
@@ -101,7 +101,7 @@ class Solver(ABC):
         breaks = np.array([first, self.equation.lengths.size if last is None else last])
         return self._split(self._march(self._rows(state, s, w), breaks)[0])
 
-    def trace(self, s: Complexes, w: Complexes, breaks: Integers) -> State:
+    def trace(self, s: Complexes, w: Values, breaks: Integers) -> State:
         """The states at these `breaks`, which must be in order."""
         return self._split(self._march(self._rows(None, s, w), np.concatenate([[0], breaks])))
 
@@ -117,7 +117,7 @@ class Solver(ABC):
     def _height(self) -> int:
         return self.rates.size + len(self.equation.integrals) + self._memory_rows
 
-    def _rows(self, state: State | None, s: Complexes, w: Complexes) -> Complexes:
+    def _rows(self, state: State | None, s: Complexes, w: Values) -> Complexes:
         """What compiled code starts from: s, w, and then the rows of the state."""
         if state is not None:
             return np.concatenate([s[None], w[None], *state])

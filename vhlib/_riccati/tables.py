@@ -14,7 +14,7 @@ from vhlib._models.model import VolterraHeston
 from vhlib._numerics.exponentials import Mixture
 from vhlib._numerics.refinement import Attempt
 from vhlib._riccati.accuracy import Nodes, Reading, solve_within
-from vhlib._riccati.equation import Equation, equation_of_average
+from vhlib._riccati.equation import APPROACH, Equation, equation_of_average
 from vhlib._riccati.solvers import Solver, State, discretise
 from vhlib._util.arrays import EMPTY, Complexes, Floats
 
@@ -23,7 +23,6 @@ from vhlib._util.arrays import EMPTY, Complexes, Floats
 _CALM = 1 / 30
 _CALMEST = 1 / 2000
 _DEAD = -25.0  # a transform below the exponential of this is negligible
-_APPROACH = 1 / 8  # of an interval: a short cell before each reading, where the kernel peaks
 _MOMENT_LEVEL = 3  # real moments near 1 are smooth, and this level has them to nine digits
 
 
@@ -135,7 +134,7 @@ def _read_at(
     if equation.closed_form:
         return equation
     marks = np.unique(np.concatenate([stops, averaging.dates, [horizon]]))
-    approach = dates + (marks[marks.searchsorted(dates, side="right")] - dates) * _APPROACH
+    approach = dates + (marks[marks.searchsorted(dates, side="right")] - dates) * APPROACH
     return equation_of_average(averaging, model, horizon, np.append(stops, approach), corner=corner)
 
 

@@ -89,6 +89,8 @@ class Implicit(Scheme):
     κθ h, so that it meets the outflow κ U there and a constant variance stays constant.
     """
 
+    _DRAWS_THE_SPOT = True
+
     def advance(self, block: Block, first: int, trail: Floats) -> None:
         """Draw each step's U = ∫ ν dt from an inverse Gaussian law, and M = ∫ √ν dW^ν with it."""
         part = slice(first, first + len(trail))
@@ -98,10 +100,17 @@ class Implicit(Scheme):
             (self.sizes[part], self.mean_starts[part], self.inflows[part]),
             (self.weights, self.rates),
             (model.kappa, model.sigma, model.rho),
+            self._DRAWS_THE_SPOT,
             block.factors,
             block.totals,
             trail,
         )
+
+
+class VarianceAlone(Implicit):
+    """The same without the spot's own noise N, for a caller who draws that where it is needed."""
+
+    _DRAWS_THE_SPOT = False
 
 
 @compiled
@@ -110,6 +119,7 @@ def _implicit_steps(
     steps: tuple[Floats, Floats, Floats],
     kernel: tuple[Floats, Floats],
     model: tuple[float, float, float],
+    draws_the_spot: bool,
     factors: Floats,
     totals: Floats,
     trail: Floats,
@@ -140,7 +150,7 @@ def _implicit_steps(
         for n in range(paths):
             normal[n] = rng.standard_normal()
             uniform[n] = rng.random()
-            other[n] = rng.standard_normal()
+            other[n] = rng.standard_normal() if draws_the_spot else 0.0
         # (1 + κ k₀) U = a + σ k₀ M and M² = U N² have two roots; Michael, Schucany and Haas
         # showed which to take. Written this way, nothing cancels and σ may be 0.
         damping = 1 / (1 + kappa * k0)
@@ -258,7 +268,6 @@ def scheme_for(
     return SCHEMES[name](model, grid, (horizon or 1.0) / steps, memory)
 
 
-def new_block(scheme: Scheme, size: int, seed: int, *stream: int) -> Block:
-    """Paths at time 0. Blocks with different `stream`s are independent."""
-    rng = np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=stream)))
-    return Block(rng, np.zeros((scheme.rates.size, size)), np.zeros((3, size)))
+def random_stream(seed: int, *stream: int) -> np.random.Generator:
+    """Those of one seed are independent if their numbers differ."""
+    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=stream)))

@@ -16,14 +16,14 @@ from vhlib._instruments.settlement import Accrual
 from vhlib._numerics.exponentials import Mixture
 from vhlib._numerics.grids import nearest
 from vhlib._simulation.accrual import GridAverage
-from vhlib._simulation.schemes import Block, Scheme, new_block
+from vhlib._simulation.schemes import Block, Scheme, random_stream
 from vhlib._util.arrays import Floats, Integers
 from vhlib._util.threads import in_threads
 
 _BLOCK = 4096  # paths
 _TRAIL = 128  # steps whose spots are held at once
 # The random streams of one seed. Paths of different streams are independent.
-TEST, TRAINING, EXPOSURE, REMAINDER = range(4)
+TEST, TRAINING, EXPOSURE, REMAINDER, SPOT_NOISE = range(5)
 
 _Result = TypeVar("_Result")
 
@@ -130,25 +130,32 @@ class PathSource(ABC):
         return in_threads(label, run, math.ceil(self.size / _BLOCK))
 
 
+def _stretches(first: int, last: int) -> Iterator[tuple[int, int]]:
+    """The way between two grid points, in parts that a cursor can hold."""
+    return ((start, min(start + _TRAIL, last)) for start in range(first, last, _TRAIL))
+
+
 def _walk(
     cursor: Cursor, size: int, stops: Integers, averages: list[GridAverage]
 ) -> Iterator[Snapshot]:
     accruals = [Accrual(*np.zeros((3, size)))] * len(averages)
     now = 0
     for stop in stops.tolist():
-        while now < stop:
-            then = min(stop, now + _TRAIL)
-            log_returns = cursor.advance(now, then)
+        for first, last in _stretches(now, stop):
+            log_returns = cursor.advance(first, last)
             accruals = [
-                average.extended(accrual, now, log_returns)
+                average.extended(accrual, first, log_returns)
                 for average, accrual in zip(averages, accruals, strict=True)
             ]
-            now = then
+        now = max(now, stop)
         yield Snapshot(cursor.state(now), accruals)
 
 
 class Simulated(PathSource):
-    """Paths that a `scheme` draws as they are walked, or builds from Brownian `increments`."""
+    """Paths that a `scheme` draws as they are walked, or builds from Brownian `increments`.
+
+    Every factor starts from `kick`, as it would after an atom in what drives the variance.
+    """
 
     def __init__(
         self,
@@ -157,6 +164,7 @@ class Simulated(PathSource):
         seed: int,
         stream: tuple[int, ...] = (TEST,),
         increments: Floats | None = None,
+        kick: float = 0.0,
     ) -> None:
         self.grid = scheme.grid
         self.kernel = scheme.weights, scheme.rates
@@ -164,25 +172,44 @@ class Simulated(PathSource):
         self._scheme = scheme
         self._seed = (seed, *stream)
         self._increments = increments
+        self._kick = kick
 
-    def _cursor(self, number: int, place: slice) -> Cursor:
-        block = new_block(self._scheme, place.stop - place.start, *self._seed, number)
+    def totals(self, number: int, stops: Integers) -> Floats:
+        """Block `number`'s totals at these increasing grid points, shaped (stops, 3, paths).
+
+        It is for a caller that draws blocks of this size until it has enough, and needs no more.
+        """
+        cursor = self._cursor(number, slice(0, self.size), 3)
+        found = np.zeros((stops.size, 3, self.size))
+        for first, last in _stretches(0, stops.item(-1)):
+            inside = slice(*stops.searchsorted([first, last], "right"))
+            found[inside] = cursor.trail(first, last)[stops[inside] - first]
+        return found
+
+    def _cursor(self, number: int, place: slice, kept: int = 1) -> "_LiveCursor":
+        size = place.stop - place.start
+        factors = np.full((self._scheme.rates.size, size), self._kick)
+        block = Block(random_stream(*self._seed, number), factors, np.zeros((3, size)))
         if self._increments is not None:
             block.increments = self._increments[place].transpose(1, 2, 0)
-        return _LiveCursor(self._scheme, block)
+        return _LiveCursor(self._scheme, block, kept)
 
 
 class _LiveCursor(Cursor):
-    def __init__(self, scheme: Scheme, block: Block) -> None:
+    def __init__(self, scheme: Scheme, block: Block, kept: int) -> None:
         self._scheme = scheme
         self._block = block
-        self._trail = np.empty((min(_TRAIL, scheme.sizes.size) + 1, 1, block.totals.shape[1]))
+        self._trail = np.empty((min(_TRAIL, scheme.sizes.size) + 1, kept, block.totals.shape[1]))
+
+    def trail(self, first: int, last: int) -> Floats:
+        """As `advance`, for each of the totals that are kept: shaped (points, totals, paths)."""
+        trail = self._trail[: last - first + 1]
+        trail[0] = self._block.totals[: trail.shape[1]]
+        self._scheme.advance(self._block, first, trail[1:])
+        return trail
 
     def advance(self, first: int, last: int) -> Floats:
-        trail = self._trail[: last - first + 1]
-        trail[0] = self._block.totals[0]
-        self._scheme.advance(self._block, first, trail[1:])
-        return trail[:, 0]
+        return self.trail(first, last)[:, 0]
 
     def state(self, index: int) -> PathState:
         log_return, integrated_variance, variance_noise = self._block.totals.copy()

@@ -19,9 +19,11 @@ from typing import Any, TypeVar, cast
 import numba
 from numba import extending, types
 from numba.core import caching, cgutils, serialize
+from numba.core.registry import CPUDispatcher
 from numba.np.arrayobj import populate_array
 
 from vhlib._util.progress import is_watched
+from vhlib._util.subroutines import subroutine
 
 _Loop = TypeVar("_Loop", bound=Callable[..., Any])
 
@@ -33,7 +35,7 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,  # no loop is passed to another, and it compiles sooner without
 }
 _ALIGNMENT = 64  # bytes: the widest vector register
-_EXTENSIONS = ("compilation.py", "lanes.py")  # the files whose `builtin`s any loop may use
+_EXTENSIONS = ("compilation.py", "lanes.py", "subroutines.py")  # any loop may depend on these
 
 
 @cache
@@ -97,18 +99,38 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
                 self._cache_file.save(key, (signature, self._seal(key, code), code))
 
 
+class _Compiled(CPUDispatcher):  # type: ignore[misc]
+    """To Python, a function that is compiled and cached. To compiled code, a `subroutine`."""
+
+    def __init__(self, loop: Callable[..., Any]) -> None:
+        self._subroutine = subroutine(loop, _options())
+        super().__init__(loop, {}, _options())
+        with suppress(RuntimeError, OSError):  # no folder can be written
+            self._cache = _Cache(loop)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self._subroutine
+
+
+class _Inner:
+    def __init__(self, loop: Callable[..., Any]) -> None:
+        self.py_func = loop
+        self._numba_type_ = subroutine(loop, _options() | {"_nrt": False})
+
+
+def _options() -> dict[str, Any]:
+    return _OPTIONS | {"nopython": True, "fastmath": set(_FAST_MATH)}
+
+
 def compiled(loop: _Loop) -> _Loop:
     """Compile with numba on first use, and keep the machine code where there is room for it."""
-    dispatcher = numba.njit(fastmath=set(_FAST_MATH), **_OPTIONS)(loop)
-    with suppress(RuntimeError, OSError):  # no folder can be written
-        dispatcher._cache = _Cache(loop)  # noqa: SLF001 (numba has no public way to set a cache)
-    return cast(_Loop, dispatcher)
+    return cast(_Loop, _Compiled(loop))
 
 
 def inner(loop: _Loop) -> _Loop:
-    """A loop that only compiled code calls, and that makes no array. It compiles much sooner."""
-    options = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": False}
-    return cast(_Loop, numba.njit(fastmath=set(_FAST_MATH), **options)(loop))
+    """A loop that only compiled code calls, and that makes no array, so it counts no references."""
+    return cast(_Loop, _Inner(loop))
 
 
 def inlined(formula: _Loop) -> _Loop:
