@@ -8,6 +8,7 @@ dependencies:
   - cloudpickle>=3
   - jupyterlab>=4
   - jupytext>=1.19,<2
+  - llvmlite
   - matplotlib-base>=3.9
   - numba>=0.60
   - numpy>=2

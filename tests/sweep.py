@@ -73,6 +73,8 @@ def verdict(seed):
     option, model, market = random_case(seed)
     try:
         result = vh.price(option, model, market)
+        # A loose tolerance starts from fewer panels and a coarser level.
+        loose = vh.price(option, model, market, market.spot * 10.0 ** -(3 + seed % 9 / 2))
     except vh.AccuracyError:
         return "AccuracyError"
     level = getattr(option.payoff, "strike", market.forward(option.expiry_time))
@@ -85,7 +87,7 @@ def verdict(seed):
     better = reference(option, model, market, max(result.error / 10, 1e-11 * market.spot))
     if better is None:
         return "no reference"
-    covered = abs(result.value - better.value) <= result.error + better.error
+    covered = all(abs(x.value - better.value) <= x.error + better.error for x in (result, loose))
     return "right" if covered else "error too small"
 
 

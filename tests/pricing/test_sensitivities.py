@@ -147,3 +147,21 @@ def test_arithmetic_cases_that_need_no_paths(times):
     found = vh.sensitivities(option, GENERAL, GENERAL_MARKET)
     for name, (expected, _) in differences(option, GENERAL, 1e-6).items():
         assert getattr(found, name) == pytest.approx(expected, abs=1e-5), name
+
+
+@pytest.mark.parametrize("tol", [1e-3, None, 1e-10])
+@pytest.mark.parametrize(
+    "changes",
+    [{}, {"sigma": 0.0}, {"kappa": 0.0}, {"sigma": 0.0, "kappa": 0.0}, {"sigma": 3.0, "rho": 0.9}],
+    ids=str,
+)
+def test_differences_of_the_closed_form_are_the_tangents(changes, tol):
+    # Two halves of the constant kernel are the same model, but have no closed form.
+    model = replace(GENERAL, **changes)
+    halves = replace(model, kernel=vh.ExponentialKernel([0.5, 0.5], [0.0, 0.0]))
+    option = vh.AsianOption(vh.Put(103.0), SEASONED, "geometric")
+    found = vh.sensitivities(option, model, GENERAL_MARKET, tol)
+    expected = vh.sensitivities(option, halves, GENERAL_MARKET, 1e-9)
+    for name in STEPS:
+        gap = getattr(found, name) - getattr(expected, name)
+        assert 0.01 * abs(gap) <= found.error + expected.error, name

@@ -96,3 +96,9 @@ def test_a_change_in_a_file_that_is_called_compiles_again(load):
     for factor in (3, 2):
         load("inner", f"{factor} * x")
         assert load("outer", "inner(x)", "from inner import inner")(1.0) == factor
+
+
+def test_a_change_in_an_imported_constant_compiles_again(load, monkeypatch):
+    for factor in (3, 2):
+        monkeypatch.setattr(os, "FACTOR", factor, raising=False)
+        assert load("scaled", "FACTOR * x", "from os import FACTOR")(1.0) == factor

@@ -18,10 +18,12 @@ import numpy as np
 
 from vhlib._models.model import VolterraHeston
 from vhlib._numerics.grids import nearest
-from vhlib._riccati.equation import APPROACH, build_equation, marks
+from vhlib._riccati.equation import APPROACH, build_equation
+from vhlib._riccati.marks import marks
 from vhlib._riccati.solvers import Solver, State, discretise
 from vhlib._util.arrays import Floats, Integers, Values, largest
-from vhlib._util.compilation import compiled, zeros
+from vhlib._util.compilation import compiled
+from vhlib._util.intrinsics import zeros
 
 _AFFORDABLE = 6.0  # how far L may be above its least: e⁶ costs under three digits
 _FARTHEST = 1e7  # of |ℓ - ½|
@@ -144,7 +146,7 @@ def _share(
             for n in range(lines.size):
                 log_bound = phi[owners[k], n] + (1 - lines[n]) * log_strikes[k]
                 served[n] += log_bound <= least[k] + _AFFORDABLE
-        best = served.argmax()
+        best = int(served.argmax())
         if not served[best]:
             break
     return chosen, log_bounds, least

@@ -25,7 +25,8 @@ from vhlib._pricing.quantities import ROUNDING
 from vhlib._riccati.accuracy import Nodes, Reading, solve_within
 from vhlib._riccati.solvers import LEVELS, Solver, discretise
 from vhlib._util.arrays import Complexes, Floats, Integers, largest
-from vhlib._util.compilation import compiled, zeros
+from vhlib._util.compilation import compiled
+from vhlib._util.intrinsics import zeros
 from vhlib._util.lanes import WIDTH, gather, scatter
 
 

@@ -24,14 +24,8 @@ from vhlib._models.model import VolterraHeston, start_and_target
 from vhlib._numerics.exponentials import Mixture, shorten
 from vhlib._numerics.grids import with_times
 from vhlib._numerics.quadrature import composite
-from vhlib._riccati.equation import (
-    SHORTEST_CELL,
-    build_equation,
-    equation_of_average,
-    is_certain,
-    marks,
-    marks_of_average,
-)
+from vhlib._riccati.equation import SHORTEST_CELL, build_equation, equation_of_average, is_certain
+from vhlib._riccati.marks import marks, marks_of_average
 from vhlib._riccati.solvers import Solver, State, discretise
 from vhlib._util.arrays import Complexes, Floats
 from vhlib._util.threads import in_threads
@@ -39,6 +33,7 @@ from vhlib._util.threads import in_threads
 SAMPLED_RTOL = 5e-2  # what paths reach in reasonable time
 # At each level, the rules leave out about exp(-depth). The work grows as its square.
 _DEPTHS = (7.5, 8.75, 10.25, 13.5, 17.0)
+_RULES = 4  # in time, for the pairs, along the line and of the solver
 _MOST_WORK = 4e8  # pairs × dates × cells for each claim, a closed-form cell counting as one
 _GALERKIN_COST = 10
 _MOST_ENTRIES = 2e7  # of a table
@@ -86,6 +81,7 @@ class Gram:
         fine = mixture_of(model.kernel, SHORTEST_CELL * longest, longest)
         kernel = shorten(fine, shortest, longest, 3.5 + level / 2)
         depth = _DEPTHS[level]
+        self._left_out = _RULES * math.exp(-depth)
         families = [
             Family([contracts[n] for n in group], model, kernel, depth) for group in self._groups
         ]
@@ -95,10 +91,13 @@ class Gram:
             for i, j in combinations_with_replacement(range(len(families)), 2)
         }
 
-    @staticmethod
-    def error_between(value: float, previous: float) -> float:
-        """From two levels. Under a rough kernel, a level may only halve the error."""
-        return 2 * abs(value - previous)
+    def error_between(self, value: float, previous: float) -> float:
+        """Of a `value` from this level. Under a rough kernel, a level may only halve the error.
+
+        The rules err with different signs, so two levels can agree by chance. The error is never
+        taken to be below what this level's rules are built to leave out.
+        """
+        return max(2 * abs(value - previous), self._left_out * abs(value))
 
     def is_affordable(self) -> bool:
         """Whether the sums take seconds and not minutes, and their tables fit in memory."""

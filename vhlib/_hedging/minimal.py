@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vhlib._hedging.gram import SAMPLED_RTOL, Gram, grams, has_no_residual, relative_error
+from vhlib._hedging.gram import SAMPLED_RTOL, grams, has_no_residual, relative_error
 from vhlib._hedging.hedger import TOLERANCE, Hedger, require_second_moment
 from vhlib._instruments.contract import Contract, contract_of, single_strike
 from vhlib._instruments.options import Option
@@ -80,7 +80,7 @@ def _by_transform(contract: Contract, model: VolterraHeston) -> Iterator[Attempt
     previous = math.nan
     for gram in grams([contract], model):
         value = max(gram.matrix().item(), 0.0)
-        error = Gram.error_between(value, previous)
+        error = gram.error_between(value, previous)
         found = MinimalError(value, error, gram.frozen_proxy(), "transform")
         yield Attempt(found, relative_error(error, value, contract))
         previous = value

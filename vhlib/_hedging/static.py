@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vhlib._hedging.backtest import TRAINING_PATHS, capital_for, scaled_twin_hedge, scheme_through
-from vhlib._hedging.gram import SAMPLED_RTOL, Gram, grams, has_no_residual, relative_error
+from vhlib._hedging.gram import SAMPLED_RTOL, grams, has_no_residual, relative_error
 from vhlib._hedging.hedger import TOLERANCE, require_second_moment
 from vhlib._hedging.trading import Policy, Trader, geometric_policy, rebalancing_dates
 from vhlib._instruments.contract import Contract, contract_of, single_strike
@@ -143,10 +143,10 @@ def _by_transform(
         position = np.append(1.0, -holdings)
         before = max(gram[0, 0].item(), 0.0)
         after = float(position @ gram @ position)
-        error = Gram.error_between(after, previous.after) + max(-after, 0.0)
+        error = level.error_between(after, previous.after) + max(-after, 0.0)
         found = StaticHedge(holdings, before, max(after, 0.0), error, "transform")
         of_after = relative_error(error, found.after + _SHARE_OF_BEFORE * before, sold)
-        of_before = relative_error(Gram.error_between(before, previous.before), before, sold)
+        of_before = relative_error(level.error_between(before, previous.before), before, sold)
         yield Attempt(found, of_after + of_before)
         previous = found
 

@@ -105,7 +105,7 @@ class Contract:
     @property
     def has_many_strikes(self) -> bool:
         """Whether the strikes were given as an array."""
-        return np.ndim(self._strike) > 0
+        return isinstance(self._strike, np.ndarray)
 
     @property
     def dates_read(self) -> Floats:
@@ -183,6 +183,8 @@ def _known_sums(
     if schedule.window:
         so_far = schedule.arithmetic_so_far if arithmetic else schedule.geometric_so_far
         seen = [] if so_far is None else [(1 - ahead.mass, so_far)]
+    elif schedule.times.item(0) > 0:
+        return 0.0, 0.0
     else:
         values = [*schedule.fixed.tolist(), spot]
         started = schedule.weights[: bisect_right(schedule.times, 0.0)].tolist()

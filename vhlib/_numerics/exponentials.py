@@ -18,7 +18,8 @@ from vhlib._numerics.jacobi import fill_rule
 from vhlib._numerics.quadrature import composite, resolve
 from vhlib._util import validation as check
 from vhlib._util.arrays import Floats
-from vhlib._util.compilation import ceiling, compiled, zeros
+from vhlib._util.compilation import ceiling, compiled
+from vhlib._util.intrinsics import zeros
 
 Mixture = tuple[Floats, Floats]  # the weights w, and the rates x per year
 
@@ -42,7 +43,7 @@ def log_trapezoid(
     `sharpness` is the power of x in the density: a high one needs a finer step.
     """
     step = _LOG_STEP / math.sqrt(1 + sharpness / 2)
-    nodes = _nodes(round(math.log(longest / shortest), 9), step)
+    nodes = _nodes(round(1e9 * math.log(longest / shortest)) / 1e9, step)
     return _trimmed(nodes, mass(nodes[0] - math.log(longest)), float(longest))
 
 

@@ -16,7 +16,8 @@ import numpy as np
 
 from vhlib._numerics.quadrature import to_legendre
 from vhlib._util.arrays import Complexes, Floats, Integers
-from vhlib._util.compilation import ceiling, compiled, inner, zeros
+from vhlib._util.compilation import ceiling, compiled, inner
+from vhlib._util.intrinsics import zeros
 from vhlib._util.lanes import WIDTH, blank, gather, scatter
 
 ORDER = 16  # nodes on a panel, and terms of its series

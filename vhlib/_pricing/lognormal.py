@@ -11,7 +11,8 @@ import numpy as np
 
 from vhlib._pricing.quantities import ROUNDING
 from vhlib._util.arrays import Complexes, Floats
-from vhlib._util.compilation import compiled, zeros
+from vhlib._util.compilation import compiled
+from vhlib._util.intrinsics import zeros
 
 _NOISE = 0.1  # of the tolerance: time values below it may be rounded to 0
 _INTEGRAL_SHARE = 0.98 * (1 - _NOISE)  # of the tolerance; what is left is for rounding

@@ -17,18 +17,12 @@ from vhlib._numerics.filon import FIRST_SHARE, unit_panels
 from vhlib._numerics.waves import expand, series_matrix, sum_panels
 from vhlib._pricing.lognormal import less_lognormal, nodes_and_poles, plus_lognormal, scaled
 from vhlib._pricing.quantities import Valuation
-from vhlib._riccati.equation import (
-    SHORTEST_CELL,
-    TIME_ROUNDING,
-    coefficients,
-    is_classical,
-    marks_of_average,
-    merge,
-    typical_variance,
-)
+from vhlib._riccati.equation import SHORTEST_CELL, coefficients, is_classical, typical_variance
 from vhlib._riccati.first_levels import Ladder, exponents, first_levels
+from vhlib._riccati.marks import TIME_ROUNDING, marks_of_average, merge
 from vhlib._util.arrays import Complexes, Floats, Values
-from vhlib._util.compilation import compiled, zeros
+from vhlib._util.compilation import compiled
+from vhlib._util.intrinsics import zeros
 
 _TIGHTEST = 1e-7  # of the centre: a smaller tolerance mostly needs a further level
 

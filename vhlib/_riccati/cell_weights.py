@@ -17,7 +17,8 @@ import numpy as np
 
 from vhlib._numerics.quadrature import gauss_legendre, lagrange, to_legendre
 from vhlib._util.arrays import Floats
-from vhlib._util.compilation import ceiling, inlined, inner, zeros
+from vhlib._util.compilation import ceiling, inlined, inner
+from vhlib._util.intrinsics import zeros
 
 StageTables = tuple[Floats, Floats, Floats]
 

@@ -12,7 +12,7 @@ and the transform is exp(φ). For an average, profile(u) = g([T - u, T]) (Coroll
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -22,9 +22,10 @@ from vhlib._models.kernels import mixture_of
 from vhlib._models.model import VolterraHeston, curve_knots, start_and_target
 from vhlib._numerics.exponentials import Mixture
 from vhlib._numerics.grids import nearest
+from vhlib._riccati.marks import TIME_ROUNDING, Marks, marks, marks_of_average, merge
 from vhlib._riccati.mesh import kernel_mass
 from vhlib._util.arrays import EMPTY, Complexes, Floats, Values
-from vhlib._util.compilation import compiled, zeros
+from vhlib._util.compilation import compiled
 
 # Slopes of φ that need no more than ψ₂: in √v0 or √ξ₀, in v0, in θ, and in T under the integral.
 # Any other slope is named by the label of a coordinate, and needs the tangent of ψ₂.
@@ -32,35 +33,8 @@ DIRECT_SLOPES = ("vega", "v0", "theta", "horizon")
 # Shares of the horizon: the shortest cell that a mesh may have, without and with atoms in μ₂.
 SHORTEST_CELL = 1e-14
 _SHORTEST_AFTER_KICK = 1e-39
-TIME_ROUNDING = 1e-14  # of the horizon: what subtracting a date from it may leave
 APPROACH = 1 / 8  # of an interval: a short cell before ψ₂ is read, where the kernel peaks
 _TIME_STEP = 1e-6  # in years, for the slope of a curve
-_WINDOW_CORNER = 0.3  # a density that starts or stops bends ψ₁, which is milder than a jump
-
-
-class Marks(NamedTuple):
-    """Times u at which an input changes or the solution is read.
-
-    Attributes:
-        jumps: the atoms of the profile.
-        kicks: the atoms of μ₂.
-        corners: how abruptly ψ₁ changes, relative to its size. A mesh is finer after a corner.
-    """
-
-    times: Floats
-    jumps: Complexes
-    kicks: Complexes
-    corners: Floats
-
-
-def marks(times: Floats, jumps: Values = 0, kicks: Values = 0, corners: Values = 0) -> Marks:
-    """`Marks` with whatever is left out at 0."""
-    size = times.size
-    made = Marks(times, np.empty(size, complex), np.empty(size, complex), np.empty(size))
-    made.jumps[:] = jumps
-    made.kicks[:] = kicks
-    made.corners[:] = corners
-    return made
 
 
 @dataclass
@@ -108,7 +82,7 @@ class Equation:
         self.integrals = ["phi", *direct, *self.tangents]
         model = self.model
         self.coefficients = coefficients(model)
-        self.varies = not (self.ramp is self.source is model.curve is None)
+        self.varies = any(each is not None for each in (self.ramp, self.source, model.curve))
         moves_kernel = bool(self.tangents) and self.tangents[-1].startswith("kernel.")
         obstacle = self.varies or self.has_kicks or moves_kernel
         self.closed_form = is_classical(self.mixture) and not obstacle
@@ -246,63 +220,3 @@ def is_certain(contract: Contract, model: VolterraHeston) -> bool:
     if contract.horizon == 0:
         return True
     return equation_of_average(contract.averaging, model, contract.horizon).deviation(1, 1) == 0
-
-
-def marks_of_average(averaging: Averaging, horizon: float) -> Marks:
-    """The fixings, or the changes of the density, in the time that is left to `horizon`."""
-    if not averaging.is_continuous:
-        weights = averaging.weights[::-1]
-        times = horizon - averaging.times[::-1]
-        no_kicks = np.zeros(times.size, complex)
-        return Marks(times, weights + no_kicks, no_kicks, weights / averaging.mass)
-    corners = np.append(averaging.shares / averaging.mass, 1.0)
-    corners[0] = 1.0
-    return marks(horizon - averaging.edges[::-1], corners=_WINDOW_CORNER * corners[::-1])
-
-
-@compiled
-def merge(
-    marked: tuple[Values, ...], horizon: float, resolution: float
-) -> tuple[Floats, Floats, Complexes, Complexes, Complexes, Floats, bool]:
-    """`Marks` in order as distinct breaks: the fields of an `Equation`, up to `has_kicks`."""
-    times, jumps, kicks, corners = marked
-    breaks = zeros(times.size + 2, np.float64)
-    strongest = zeros(times.size + 2, np.float64)
-    atoms = zeros((2, times.size + 2), np.complex128)
-    count = 0
-    jump_at_horizon = kick_at_horizon = 0j
-    has_kicks = False
-    for n in range(times.size):
-        if times[n] >= horizon * (1 - TIME_ROUNDING):
-            if times[n] <= horizon * (1 + TIME_ROUNDING):
-                jump_at_horizon += jumps[n]
-                kick_at_horizon += kicks[n]
-            continue
-        if times[n] - breaks[count] > resolution * horizon + TIME_ROUNDING / 10 * times[n]:
-            count += 1
-            breaks[count] = times[n]
-        atoms[0, count] += jumps[n]
-        atoms[1, count] += kicks[n]
-        strongest[count] = max(strongest[count], corners[n])
-        has_kicks |= kicks[n] != 0
-    strongest[0] = max(strongest[0], 1.0)  # everything starts at u = 0
-    end = count + 2
-    breaks[end - 1] = horizon
-    atoms[0, end - 1] = jump_at_horizon
-    atoms[1, end - 1] = kick_at_horizon
-    lengths = zeros(end - 1, np.float64)
-    profile = zeros(end - 1, np.complex128)
-    so_far = 0j
-    for j in range(end - 1):
-        so_far += atoms[0, j]
-        profile[j] = so_far
-        lengths[j] = breaks[j + 1] - breaks[j]
-    return (
-        breaks[:end],
-        lengths,
-        profile,
-        atoms[0, :end],
-        atoms[1, :end],
-        strongest[:end],
-        has_kicks,
-    )

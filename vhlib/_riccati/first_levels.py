@@ -18,7 +18,8 @@ from vhlib._riccati.heston import march as heston_march
 from vhlib._riccati.mesh import graded
 from vhlib._riccati.solvers import LEVELS
 from vhlib._util.arrays import Complexes, Floats
-from vhlib._util.compilation import compiled, zeros
+from vhlib._util.compilation import compiled
+from vhlib._util.intrinsics import zeros
 
 _LEVELS = 3
 

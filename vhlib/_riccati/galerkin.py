@@ -14,7 +14,8 @@ from vhlib._riccati.cell_weights import CellWeights, StageTables, empty_weights,
 from vhlib._riccati.newton import Stages, dot, solve_cell
 from vhlib._riccati.tangents import Directions, advance_tangents
 from vhlib._util.arrays import Complexes, Floats, Integers
-from vhlib._util.compilation import compiled, inner, zeros
+from vhlib._util.compilation import compiled, inner
+from vhlib._util.intrinsics import zeros
 from vhlib._util.lanes import WIDTH, Lanes, blank, gather, scatter
 
 INPUT_ROWS = 2  # s and w

@@ -14,7 +14,8 @@ import numpy as np
 
 from vhlib._numerics.elementary import exp_remainders, log_remainder, root
 from vhlib._util.arrays import Complexes, Floats, Integers
-from vhlib._util.compilation import compiled, inner, zeros
+from vhlib._util.compilation import compiled, inner
+from vhlib._util.intrinsics import zeros
 from vhlib._util.lanes import (
     WIDTH,
     Lanes,

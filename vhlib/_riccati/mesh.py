@@ -16,7 +16,8 @@ import numpy as np
 
 from vhlib._numerics.exponentials import Mixture
 from vhlib._util.arrays import Floats, Integers
-from vhlib._util.compilation import compiled, inner, zeros
+from vhlib._util.compilation import compiled, inner
+from vhlib._util.intrinsics import zeros
 
 _RATIO = 4.0  # the cell after a corner is the horizon over a power of this, its depth
 # The greatest depth, without and with atoms in μ₂.

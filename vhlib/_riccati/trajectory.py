@@ -20,7 +20,8 @@ from vhlib._numerics.grids import nearest
 from vhlib._numerics.quadrature import composite, resolve
 from vhlib._numerics.refinement import require
 from vhlib._riccati.accuracy import Nodes, Reading, solve_within
-from vhlib._riccati.equation import Equation, build_equation, marks
+from vhlib._riccati.equation import Equation, build_equation
+from vhlib._riccati.marks import marks
 from vhlib._riccati.solvers import Solver
 from vhlib._riccati.tables import Tables
 from vhlib._util import validation as check

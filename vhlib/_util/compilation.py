@@ -17,10 +17,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba import extending, types
-from numba.core import caching, cgutils, serialize
+from numba.core import caching, serialize
 from numba.core.registry import CPUDispatcher
-from numba.np.arrayobj import populate_array
 
 from vhlib._util.progress import is_watched
 from vhlib._util.subroutines import subroutine
@@ -34,19 +32,20 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "no_cfunc_wrapper": True,  # no loop is passed to another, and it compiles sooner without
 }
-_ALIGNMENT = 64  # bytes: the widest vector register
-_EXTENSIONS = ("compilation.py", "lanes.py", "subroutines.py")  # any loop may depend on these
+_EXTENSIONS = ("intrinsics.py", "lanes.py", "subroutines.py")  # any loop may depend on these
 
 
 @cache
 def _fingerprint(loop: Any) -> int:
-    """A checksum of the loop's file and of the files of all that it calls, which numba ignores."""
+    """A checksum of the loop's file, its constants and all that it calls, which numba ignores."""
     files = [Path(inspect.getfile(loop)), *map(Path(__file__).with_name, _EXTENSIONS)]
     checksum = zlib.crc32(b"".join(file.read_bytes() for file in files))
     for name in loop.__code__.co_names:
-        callee = getattr(loop.__globals__.get(name), "py_func", None)
-        if callee is not None:
-            checksum = zlib.crc32(str(_fingerprint(callee)).encode(), checksum)
+        used = loop.__globals__.get(name)
+        if hasattr(used, "py_func"):
+            used = _fingerprint(used.py_func)
+        if isinstance(used, int | float):
+            checksum = zlib.crc32(repr(used).encode(), checksum)
     return checksum
 
 
@@ -144,37 +143,3 @@ def ceiling(x: float, most: int) -> int:
     if not x > 0:
         return 0
     return math.ceil(x) if x < most else most
-
-
-def builtin(definition: Callable[..., Any]) -> Callable[..., Any]:
-    """A function for compiled code alone, whose `definition` writes its instructions (for LLVM)."""
-    return cast(Callable[..., Any], extending.intrinsic(definition))
-
-
-@builtin
-def zeros(_: Any, shape: Any, dtype: Any) -> Any:
-    """`np.zeros`, which numba would compile anew for each kind of shape: seconds, in all."""
-    return allocate(shape, dtype.instance_type, dtype)
-
-
-def allocate(shape: Any, entry: Any, *more: Any) -> tuple[Any, Any]:
-    """The definition of a `builtin` that takes a `shape` and `more`, and gives an array of 0."""
-    is_flat = isinstance(shape, types.Integer)
-    kind = types.Array(entry, 1 if is_flat else len(shape), "C")
-
-    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        lengths = [values[0]] if is_flat else cgutils.unpack_tuple(builder, values[0])
-        entry_bytes = context.get_abi_sizeof(context.get_data_type(entry))
-        strides = [context.get_constant(types.intp, entry_bytes)]
-        for length in reversed(lengths):
-            strides.insert(0, builder.mul(strides[0], length))
-        size = strides.pop(0)
-        memory = context.nrt.meminfo_alloc_aligned(builder, size, _ALIGNMENT)
-        data = context.nrt.meminfo_data(builder, memory)
-        cgutils.memset(builder, data, size, 0)
-        array = context.make_array(kind)(context, builder)
-        data = builder.bitcast(data, array.data.type)
-        populate_array(array, data, lengths, strides, strides[-1], memory)
-        return array._getvalue()  # noqa: SLF001 (as in the guide to extending numba)
-
-    return kind(types.intp if is_flat else types.UniTuple(types.intp, kind.ndim), *more), lower

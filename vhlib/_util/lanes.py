@@ -25,7 +25,7 @@ from numba.core import cgutils
 from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AttributeTemplate
 
-from vhlib._util.compilation import allocate, builtin
+from vhlib._util.intrinsics import allocate, intrinsic
 
 WIDTH = 8
 Lanes = Any  # what mypy is told of these types, which exist only in compiled code
@@ -191,8 +191,6 @@ _closed(operator.or_, partial(_on_masks, "or_"), _MASK, 2)
 _closed(operator.invert, partial(_on_masks, "not_"), _MASK)
 
 
-@extending.lower_cast(types.Number, _Numbers)
-@extending.lower_cast(_Numbers, _Numbers)
 def _widen(context: Any, builder: Any, given: Any, wanted: Any, value: Any) -> Any:
     return _value(builder, wanted, _parts(context, builder, given, value))
 
@@ -205,24 +203,28 @@ class _Attributes(AttributeTemplate):  # type: ignore[misc]
         return _REAL if name in ("real", "imag") else None
 
 
-@extending.lower_getattr_generic(_Numbers)
 def _attribute(_: Any, builder: Any, __: Any, z: Any, name: str) -> Any:
     return builder.extract_value(z, ("real", "imag").index(name))
 
 
-@builtin
+extending.lower_cast(types.Number, _Numbers)(_widen)
+extending.lower_cast(_Numbers, _Numbers)(_widen)
+extending.lower_getattr_generic(_Numbers)(_attribute)
+
+
+@intrinsic
 def in_every_lane(_: Any, number: Any) -> Any:
     """Real lanes, for a variable that is compared before any arithmetic has made it lanes."""
     return _REAL(types.float64), _lowering(lambda _, x: x)
 
 
-@builtin
+@intrinsic
 def norm(_: Any, z: Any) -> Any:
     """|z|², of complex lanes."""
     return _REAL(_COMPLEX), _lowering(_norm)
 
 
-@builtin
+@intrinsic
 def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
     """As NumPy's."""
     kind = _common(_REAL, chosen, otherwise)
@@ -235,7 +237,7 @@ def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
     return kind(_MASK, kind, kind), lower
 
 
-@builtin
+@intrinsic
 def any_lane(_: Any, mask: Any) -> Any:
     """Whether the mask is true in some lane."""
 
@@ -245,7 +247,7 @@ def any_lane(_: Any, mask: Any) -> Any:
     return types.boolean(_MASK), lower
 
 
-@builtin
+@intrinsic
 def blank(_: Any, shape: Any) -> Any:
     """An array of complex lanes, all 0."""
     return allocate(shape, _COMPLEX)
@@ -267,7 +269,7 @@ def _is_row(kind: Any) -> bool:
     return (kind.dtype, kind.ndim, kind.layout) == (types.complex128, 1, "C")
 
 
-@builtin
+@intrinsic
 def gather(_: Any, row: Any, first: Any) -> Any:
     """Lanes of the nodes from `first` on. The complex `row` must not be empty."""
 
@@ -283,7 +285,7 @@ def gather(_: Any, row: Any, first: Any) -> Any:
     return (_COMPLEX(row, types.intp), lower) if _is_row(row) else None
 
 
-@builtin
+@intrinsic
 def scatter(_: Any, row: Any, first: Any, lanes: Any) -> Any:
     """Put lanes back where `gather` took them from."""
 

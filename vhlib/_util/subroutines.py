@@ -46,10 +46,10 @@ def subroutine(loop: Callable[..., Any], options: dict[str, Any]) -> Any:
         def generic(self, kinds: tuple[Any, ...], _: Any) -> Any:
             return translated(tuple(map(types.unliteral, kinds))).signature
 
-    @extending.lower_builtin(loop, types.VarArg(types.Any))  # type: ignore[untyped-decorator]
     def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         callee = translated(signature.args)
         context.add_linking_libs([callee.library])
         return context.call_internal(builder, callee.fndesc, signature, values)
 
+    extending.lower_builtin(loop, types.VarArg(types.Any))(call)
     return types.Function(Call)
