@@ -102,3 +102,9 @@ def test_a_change_in_an_imported_constant_compiles_again(load, monkeypatch):
     for factor in (3, 2):
         monkeypatch.setattr(os, "FACTOR", factor, raising=False)
         assert load("scaled", "FACTOR * x", "from os import FACTOR")(1.0) == factor
+
+
+def test_a_loop_is_compiled_even_where_numba_is_switched_off(load, monkeypatch):
+    monkeypatch.setattr(numba.config, "DISABLE_JIT", True)
+    assert load(body="max(x, 2.0, 1)")(1.0) == 2
+    assert numba.config.DISABLE_JIT

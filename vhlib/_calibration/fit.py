@@ -39,7 +39,7 @@ class _Stage(NamedTuple):
     first_step: float
 
 
-_SEARCH = _Stage(Precision(3e-4, 0), 1e-4, 2.0)
+_SEARCH = _Stage(Precision(3e-4, 0), 1e-3, 2.0)
 _FINISH = _Stage(Precision(1e-6, 1), 1e-6, 1.0)
 _MOST_STEPS = 400  # of a stage
 _REMEMBERED = 4  # evaluations

@@ -7,15 +7,17 @@ money is worth √(F K) b, where
     ∂b/∂s = exp(-x²/(2s²) - s²/8) / √(2π).
 
 The second is log-concave in s, and so is its integral b. Newton's method on log b therefore
-rises to the root from any s below it.
+rises to the root from any s below it. A close start comes from leaving out s²/8, which is
+Bachelier's formula: b is then x g(x / s), with g(m) = Φ′(m) / m - Φ(-m), and g is tabulated.
 """
 
 import math
 
 import numpy as np
+from scipy.special import ndtr
 
 from vhlib._util.arrays import Floats
-from vhlib._util.compilation import compiled, inner
+from vhlib._util.compilation import ceiling, compiled, inner
 
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 _ASYMPTOTIC = 25.0  # from here on erfc underflows, and seven terms of its series reach rounding
@@ -23,6 +25,17 @@ _FAR = 1e4  # deviations from the money
 _NARROW = 1e-5
 _MOST_STEPS = 100  # only a price within rounding of its upper bound takes more than ten
 _SETTLED = 1e-6  # a relative step of Halley's method, after which the error is about its cube
+_HIGHEST_LOG_G = 5.0
+_ENTRIES = 160  # of the table, for each unit by which log g falls, down to -20
+
+
+def _inverse_of_g() -> Floats:
+    m = np.geomspace(1e-3, 7.0, 2000)
+    log_g = np.log(np.exp(-m * m / 2 - _LOG_ROOT_TWO_PI) / m - ndtr(-m))
+    return np.asarray(np.interp(np.arange(25 * _ENTRIES) / _ENTRIES, _HIGHEST_LOG_G - log_g, m))
+
+
+_MONEYNESS = _inverse_of_g()
 
 
 @inner
@@ -84,8 +97,11 @@ def deviation_at(x: float, target: float) -> float:
     """The s at which log b is the `target`, or NaN if there is none."""
     if not -np.inf < target < -x / 2:
         return np.nan
-    # Both are below the root, since b <= exp(-x² / (2s²)) and b <= s / √(2π).
+    # All are below the root, since b <= exp(-x² / (2s²)), b <= s / √(2π), and b <= x g(x / s).
     s = max(x / math.sqrt(-2 * target), math.exp(target + _LOG_ROOT_TWO_PI))
+    place = (_HIGHEST_LOG_G - target + math.log(x)) * _ENTRIES
+    if 0 < place < _MONEYNESS.size - 1:
+        s = max(s, x / _MONEYNESS[ceiling(place, _MONEYNESS.size - 1)])
     for _ in range(_MOST_STEPS):
         ratio = _price_over_vega(x, s)
         newton = (target - log_vega(x, s) - math.log(ratio)) * ratio

@@ -18,6 +18,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import caching, serialize
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
 from vhlib._util.progress import is_watched
@@ -107,6 +108,16 @@ class _Compiled(CPUDispatcher):  # type: ignore[misc]
         with suppress(RuntimeError, OSError):  # no folder can be written
             self._cache = _Cache(loop)
 
+    def compile(self, signature: Any) -> Any:
+        """Even where `NUMBA_DISABLE_JIT` is set, as for coverage: lanes exist in no other form."""
+        with global_compiler_lock:
+            disabled = numba.config.DISABLE_JIT
+            numba.config.DISABLE_JIT = False
+            try:
+                return super().compile(signature)
+            finally:
+                numba.config.DISABLE_JIT = disabled
+
     @property
     def _numba_type_(self) -> Any:
         return self._subroutine
@@ -134,7 +145,7 @@ def inner(loop: _Loop) -> _Loop:
 
 def inlined(formula: _Loop) -> _Loop:
     """A formula that is compiled into each loop that uses it, so that the loop can vectorise."""
-    return cast(_Loop, numba.njit(inline="always", fastmath=set(_FAST_MATH), **_OPTIONS)(formula))
+    return cast(_Loop, CPUDispatcher(formula, {}, _options() | {"inline": "always"}))
 
 
 @inner
