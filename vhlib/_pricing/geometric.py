@@ -5,7 +5,7 @@ The payoff is a linear part less min(G, D), where D is the strike or S_T. On z =
     -E[min(G, D)] = √(C D) (1/π) Re ∫₀^∞ H(z) exp(i y log(C / D)) / (z (z - 1)) dy,
 
 where C is G on the path that follows the forwards, and H is a `Leg`. A `lognormal` law takes out
-the poles (see "How vhlib works").
+the poles (see "How vhlib works"). A value alone is first tried in `one_pass`.
 """
 
 import math

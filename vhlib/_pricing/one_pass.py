@@ -33,7 +33,7 @@ def value(contract: Contract, model: VolterraHeston, centre: float, tol: float) 
     if model.v0 is None or model.theta is None or contract.averaging.is_continuous or not horizon:
         return None
     mixture = mixture_of(model.kernel, SHORTEST_CELL * horizon, horizon)
-    exact = is_classical(mixture) or None
+    exact = is_classical(mixture) or None  # the code for a None is never compiled
     if not exact and tol < _TIGHTEST * centre:
         return None
     panels = unit_panels(tol / centre)
@@ -69,6 +69,7 @@ def _value(
     panels: tuple[Floats, ...],
     to_series: Complexes,
 ) -> tuple[bool, Floats, Floats, float, int]:
+    """Whether the error is within `tol`; the values, their errors, the forward and the cells."""
     horizon, floats, centre, discount, tol = terms
     v0, theta = variances
     kappa = of_riccati[0]

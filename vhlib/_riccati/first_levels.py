@@ -32,7 +32,10 @@ Ladder = tuple[tuple[float, float, int, float, float, StageTables], ...]
 @cache
 def first_levels() -> Ladder:
     """What `exponents` needs to know of them."""
-    return tuple((*each[1:], each.settled, stage_tables(each.stages)) for each in LEVELS[:_LEVELS])
+    return tuple(
+        (each.corner, each.digits, each.cells, each.growth, each.settled, stage_tables(each.stages))
+        for each in LEVELS[:_LEVELS]
+    )
 
 
 @compiled

@@ -6,6 +6,8 @@ With F = R(ψ₁, ψ₂) and J = ∂R/∂ψ₂ at the start of an interval of le
 
 Then ψ₂ gains F E / (1 + x), and its integral is ψ₂ h - gap · (h - E log(1 + x) / x), where the gap
 is the distance of ψ₂ from the stable root of R. Nothing is divided by σ unless σ is large.
+
+Every complex number here is `Lanes`: one for each of a few nodes of the contour.
 """
 
 import math
@@ -60,6 +62,7 @@ def march(
     found = zeros((marks.size - 1, height - 2, nodes), np.complex128)
     rows = blank(height)
     memory = 3 + len(loads)
+    tangents = memory - len(directions)
     for first in range(0, nodes, WIDTH):
         for r in range(height):
             rows[r] = gather(start[r], first)
@@ -83,8 +86,7 @@ def march(
                     in_gain = (moved_gain - gain) * (1 / step)
                     in_area = (moved_area - area) * (1 / step)
                     rows[memory + n] += in_gain
-                    rows[memory - len(directions) + n] += loads[0, 0] * in_gain
-                    rows[memory - len(directions) + n] += loads[0, 1] * in_area
+                    rows[tangents + n] += loads[0, 0] * in_gain + loads[0, 1] * in_area
             for r in range(height - 2):
                 scatter(found[mark, r], first, rows[2 + r])
     return found
@@ -127,4 +129,4 @@ def _interval(
         gain = where(exploded, np.nan, where(is_real, gain.real, gain))
         if not any_lane(left > 0):
             break
-    return gain, where(left > 0, np.nan, area) + 0 * gain
+    return gain, where(left > 0, np.nan, area) + 0 * gain  # NaN with the gain, or if unfinished

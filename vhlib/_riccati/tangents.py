@@ -5,7 +5,8 @@ Write δ for the derivative in one direction. Differentiating ψ₂ = K ∗ F gi
     δψ₂ = K ∗ δF + δK ∗ F,    δF = (∂F/∂ψ₂) δψ₂ + (δ(ρσ) ψ₁ - δκ) ψ₂ + σ δσ ψ₂²,
 
 whose matrix on a cell is that of Newton's method. δK is a sum of exponentials with weights of
-both signs: a difference of the kernel's own mixtures, so that it serves any kernel.
+both signs: a difference of the kernel's own mixtures, so that it serves any kernel. Where
+the equation has a closed form, a difference of that is tried first, as it costs far less.
 """
 
 import numpy as np

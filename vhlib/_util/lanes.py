@@ -1,8 +1,8 @@
 """Eight numbers at once, in compiled code: a numba type that lives in the vector registers.
 
 The solvers do the same arithmetic at every node of a contour. With a node in each *lane*, they are
-written as for one complex number, and are several times quicker to run and to compile than loops
-over the nodes. Lanes are real, complex or masks:
+written as for one complex number, and still vectorise. Loops over real and imaginary arrays run
+about as fast, but are harder to read and slower to compile. Lanes are real, complex or masks:
 
     + - * /                  as for numbers, and a plain number stands for itself in every lane
     z.real, z.imag, norm(z)  real lanes, of which `complex(x, y)` makes complex ones again
