@@ -165,6 +165,10 @@ def test_it_says_what_is_undetermined_and_what_is_at_a_bound():
     assert "at a bound" in repr(heston)
 
 
+def test_a_bound_that_is_crept_up_to_is_reported():
+    assert vh.calibrate(HESTON, DAX_MARKET, DAX_QUOTES, clock=True).at_bounds == ("v0",)
+
+
 def test_a_direction_that_changes_nothing_has_no_finite_error():
     model = replace(GENERAL, kernel=vh.ExponentialKernel([1.0], [0.5]))
     fit = vh.calibrate(model, GENERAL_MARKET, quotes_of(model))

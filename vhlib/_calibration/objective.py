@@ -19,11 +19,12 @@ from vhlib._models.clock import Clock, model_time
 from vhlib._models.coordinates import Coordinate, coordinates, moved
 from vhlib._models.model import VolterraHeston
 from vhlib._models.parameters import Parameter, with_values
-from vhlib._util.arrays import Floats
+from vhlib._util.arrays import Booleans, Floats
 
 _KNEE = 0.05  # c, in typical sizes of the parameter
 _LARGEST = 1e4  # typical sizes: a fit that runs further has found a limit, and stops at this bound
 _INSIDE = 1e-3  # typical sizes, by which a fit keeps clear of a bound that is excluded
+_AT_BOUND = 1e-3  # typical sizes, within which a fit has ended at a bound
 _LOG_SPEED = 9.0  # at most, either way
 _SURVEYS = lines.SURVEYS[:3]  # the finest takes too long for a trial point
 _SLACK = 10  # tolerances, as an estimate of the error errs high by about so much
@@ -113,6 +114,12 @@ class Objective:
         values = self._sizes * np.where(self._is_linear, variables, _KNEE * np.sinh(variables))
         slopes = self._sizes * np.where(self._is_linear, 1.0, _KNEE * np.cosh(variables))
         return values.clip(*self._ranges), slopes
+
+    def is_at_a_bound(self, x: Floats) -> Booleans:
+        """For each variable. The optimiser stays inside, and creeps up to a bound ever slower."""
+        margins = np.full(x.size, _AT_BOUND)
+        margins[: len(self.free)] /= np.where(self._is_linear, 1.0, _KNEE)
+        return np.asarray(np.abs(self.limits - x).min(axis=0) < margins)
 
     def speeds(self, x: Floats) -> tuple[Floats, Floats]:
         """The clock's speed up to each expiry, and its slopes, shaped (expiries, variables)."""

@@ -19,7 +19,6 @@ from vhlib._models.model import VolterraHeston
 from vhlib._util.arrays import Floats, Values
 from vhlib._util.frozen import Result
 
-_AT_BOUND = 1e-3  # in a variable
 _FLAT = 1e-6  # a singular value below this share of the largest is the Jacobian's own error
 _INVOLVED = 1e-3  # a variable's part in such a flat direction, above which it is undetermined
 _OTHER_NAME = {"alpha": "hurst", "hurst": "alpha"}
@@ -97,7 +96,7 @@ def at_bounds(objective: Objective, x: Floats) -> tuple[str, ...]:
     """The names of the variables that are at a bound, at the point `x`."""
     names = [coordinate.name for coordinate in objective.free]
     names += ["clock"] * (x.size - len(names))
-    near = np.abs(objective.limits - x).min(axis=0) < _AT_BOUND
+    near = objective.is_at_a_bound(x)
     return tuple(dict.fromkeys(name for name, is_near in zip(names, near, strict=True) if is_near))
 
 

@@ -33,6 +33,7 @@ from vhlib._util.threads import in_threads
 SAMPLED_RTOL = 5e-2  # what paths reach in reasonable time
 # At each level, the rules leave out about exp(-depth). The work grows as its square.
 _DEPTHS = (7.5, 8.75, 10.25, 13.5, 17.0)
+_PROXY_LEVEL = 2  # the proxy needs no pairs, so a finer level than is usual costs little
 _RULES = 4  # in time, for the pairs, along the line and of the solver
 _MOST_WORK = 4e8  # pairs × dates × cells for each claim, a closed-form cell counting as one
 _GALERKIN_COST = 10
@@ -67,6 +68,12 @@ def grams(contracts: Sequence[Contract], model: VolterraHeston) -> Iterator["Gra
         if not gram.is_affordable():
             return
         yield gram
+
+
+def frozen_proxy(contract: Contract, model: VolterraHeston) -> float:
+    """The paper's proxy for the minimal error, with ν_t and H_t held at today's values."""
+    with np.errstate(all="ignore"):
+        return Gram([contract], model, _PROXY_LEVEL).frozen()
 
 
 class Gram:
@@ -113,8 +120,8 @@ class Gram:
             matrix[np.ix_(self._groups[i], self._groups[j])] = entries
         return (1 - self._model.rho**2) * self._model.sigma**2 * (matrix + matrix.T) / 2
 
-    def frozen_proxy(self) -> float:
-        """The paper's proxy for the first contract, with ν_t and H_t held at today's values."""
+    def frozen(self) -> float:
+        """The first entry, with ν_t and H_t held at today's values."""
         return (1 - self._model.rho**2) * self._model.sigma**2 * self._blocks[0, 0].frozen()
 
 

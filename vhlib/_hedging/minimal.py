@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vhlib._hedging.gram import SAMPLED_RTOL, grams, has_no_residual, relative_error
+from vhlib._hedging.gram import SAMPLED_RTOL, frozen_proxy, grams, has_no_residual, relative_error
 from vhlib._hedging.hedger import TOLERANCE, Hedger, require_second_moment
 from vhlib._instruments.contract import Contract, contract_of, single_strike
 from vhlib._instruments.options import Option
@@ -78,10 +78,13 @@ def minimal_hedging_error(
 def _by_transform(contract: Contract, model: VolterraHeston) -> Iterator[Attempt[MinimalError]]:
     yield Attempt(MinimalError(math.nan, math.inf, None, "transform"), math.inf)
     previous = math.nan
+    proxy = None
     for gram in grams([contract], model):
+        if proxy is None:
+            proxy = frozen_proxy(contract, model)
         value = max(gram.matrix().item(), 0.0)
         error = gram.error_between(value, previous)
-        found = MinimalError(value, error, gram.frozen_proxy(), "transform")
+        found = MinimalError(value, error, proxy, "transform")
         yield Attempt(found, relative_error(error, value, contract))
         previous = value
 
