@@ -62,15 +62,16 @@ def stage_tables(stages: int) -> StageTables:
 
 
 @inlined
-def empty_weights(weights: Floats, stages: int) -> CellWeights:
-    """Room for the kernels with these `weights`, shaped (kernels, terms)."""
+def empty_weights(weights: Floats, stages: int, cells: int) -> CellWeights:
+    """Room for the kernels with these `weights`, shaped (kernels, terms), on so many `cells`."""
+    slots = min(cells, _SLOTS)
     kernels, terms = weights.shape
     return CellWeights(
-        zeros(_SLOTS, np.float64),
-        zeros((_SLOTS, kernels, stages, stages), np.float64),
-        zeros((_SLOTS, kernels, stages, terms), np.float64),
-        zeros((_SLOTS, terms, stages), np.float64),
-        zeros((_SLOTS, terms), np.float64),
+        zeros(slots, np.float64),
+        zeros((slots, kernels, stages, stages), np.float64),
+        zeros((slots, kernels, stages, terms), np.float64),
+        zeros((slots, terms, stages), np.float64),
+        zeros((slots, terms), np.float64),
         zeros((kernels + 1, 2 * stages), np.float64),
     )
 
@@ -80,8 +81,8 @@ def slot_for(
     size: float, cell: int, known: CellWeights, weights: Floats, rates: Floats, tables: StageTables
 ) -> int:
     """Where `known` holds the weights for this `size`, which are worked out if need be."""
-    slot = cell % _SLOTS
-    for n in range(_SLOTS):
+    slot = cell % known.sizes.size
+    for n in range(known.sizes.size):
         if abs(known.sizes[n] - size) <= _SAME_SIZE * size:
             return n
         if known.sizes[n] == 0:

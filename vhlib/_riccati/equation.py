@@ -1,4 +1,4 @@
-"""The Riccati–Volterra equation of Theorem 2.1, and the one place where it is set up.
+"""The Riccati–Volterra equation of Theorem 2.1, and how it is set up.
 
 Time u runs backwards from the horizon T. For many contour nodes (s, w) at once,
 

@@ -56,10 +56,10 @@ def march(
     stages = gauss.size
     height, nodes = start.shape
     integrals = loads.shape[2]
-    known = empty_weights(weights, stages)
+    known = empty_weights(weights, stages, sizes.size)
     if tangents is not None:
         directions, change_weights, change_rates = tangents
-        changes = empty_weights(change_weights, stages)
+        changes = empty_weights(change_weights, stages, sizes.size)
     room = blank((8 + stages, stages))
     cell = Stages(room[0], room[1], room[2], room[3], room[4], room[5], room[6], room[7], room[8:])
     given = zeros((2, stages), np.complex128)  # the profile and the density of μ₂
