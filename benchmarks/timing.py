@@ -15,7 +15,8 @@ import numba
 from threadpoolctl import threadpool_limits
 
 _NUDGES = (1 + 1e-14 * k for k in count(1))
-_LONGEST = 4.0  # seconds for a call, beyond which a search gives up
+_LONGEST = 6.0  # seconds for a call, beyond which a search gives up
+_CLOSE = 2.5  # one timing of a call can be out by about this factor
 
 
 @contextmanager
@@ -67,24 +68,29 @@ def race(*runners, least=1.5):
 def cheapest(run, ladders, good):
     """The quickest setting for which `run(1.0, *setting)` is `good`.
 
-    Each ladder lists settings by rising cost, so it is left once it is dearer than the best so far.
+    Each ladder lists settings by rising cost, so it is left once it is far dearer than the best so
+    far. The machine's speed drifts, so those that come close then race each other.
     """
-    best = None
-    least = _LONGEST
+    costs = []
+    least = _LONGEST / _CLOSE
     for ladder in ladders:
         for setting in ladder:
             started = time.perf_counter()
             result = run(1.0, *setting)
             cost = time.perf_counter() - started
-            if cost > 1.5 * least:
+            if cost > _CLOSE * least:
                 break
             if good(result):
-                again = [seconds(with_setting(run, setting)) for _ in range(4 if cost < 0.1 else 0)]
-                least, best = min((least, best), (min([cost, *again]), setting), key=lambda x: x[0])
+                costs.append((cost, setting))
+                least = min(least, cost)
                 break
-    if best is None:
+    close = [setting for cost, setting in costs if cost <= _CLOSE * least]
+    if not close:
         raise RuntimeError(f"no setting of {run} is good enough")
-    return best
+    if len(close) == 1:
+        return close[0]
+    timings = race(*(with_setting(run, setting) for setting in close), least=0.5)
+    return min(zip(timings, close, strict=True), key=lambda pair: pair[0].single)[1]
 
 
 def with_setting(run, setting):
