@@ -64,3 +64,14 @@ def test_a_curve_that_steps_down_points_to_the_clock():
         model = from_curve(HESTON, lambda t: np.where(t < 0.5, 0.041, 0.040))
     with pytest.raises(ValueError, match="matching_clock"):
         vh.price(replace(BASE, average="arithmetic"), model, MARKET)
+
+
+def test_the_error_covers_a_transform_that_levels_off():
+    # By the fixing the variance is at 0 on one path in 700, and then S_T is the average.
+    model = vh.VolterraHeston(vh.ConstantKernel(), 0.2772, 0.1545, 0.0057, 2.252, -0.2735)
+    schedule = vh.Monitoring.discrete([0.016767])
+    option = vh.AsianOption(vh.AverageMinusSpot(), schedule, "geometric", expiry=0.016885)
+    on_another_line = replace(option, payoff=replace(option.payoff.mellin(), line=0.4))
+    expected = vh.price(on_another_line, model, MARKET, 1e-9).value
+    found = vh.price(option, model, MARKET, 1e-4)
+    assert abs(found.value - expected) <= found.error

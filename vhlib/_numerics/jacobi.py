@@ -18,7 +18,7 @@ _MOST_SWEEPS = 60  # for each eigenvalue; two or three are usual
 
 
 def gauss_rule(points: Floats, masses: Floats, order: int) -> tuple[Floats, Floats]:
-    """At most `order` points, increasing, and positive masses with the first 2·order moments."""
+    """At most `order` points and positive masses with the same first 2·order moments."""
     if points.size <= order:
         return points, masses
     rule = np.empty((3, order))

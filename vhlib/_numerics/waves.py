@@ -108,13 +108,16 @@ def _truncation(series: Complexes, radians: float) -> float:
 
 @inner
 def _tail(y: Floats, values: Complexes) -> float:
-    """(1/π) ∫ |g| beyond this panel, where g falls like y^(-power), and ever faster further out."""
+    """(1/π) ∫ |g| beyond this panel, where g falls like y^(-power), or like y⁻² if that is slower.
+
+    A steeper fall need not last: where the variance can stick at 0, the transform levels off.
+    """
     early = late = 1e-300
     for i in range(4):
         early = max(early, abs(values[4 + i]))
         late = max(late, abs(values[-1 - i]))
     power = math.log(early / late) / math.log(y[-4] / y[4])
-    return float(late * y[-1] / np.pi / min(max(power - 1, 1e-3), 1.0 + power / 4))
+    return float(late * y[-1] / np.pi / min(max(power - 1, 1e-3), 1.0))
 
 
 @compiled
