@@ -84,3 +84,11 @@ def test_a_ceiling_is_a_safe_index():
     rounded = numba.njit(lambda x: ceiling(x, 9))
     given = [np.nan, -np.inf, -3.0, 0.0, 2.1, 8.5, 1e300, np.inf]
     assert [rounded(x) for x in given] == [0, 0, 0, 0, 3, 9, 9, 9]
+
+
+def test_a_users_own_loops_are_left_alone():
+    def formula(x, flags):
+        return complex(x) + complex(1, 2) * abs(-x) + math.sqrt(x) + (~flags & (flags | True)).sum()
+
+    arguments = 4.0, np.array([True, False])
+    assert numba.njit(formula)(*arguments) == formula(*arguments) == 11 + 8j

@@ -104,7 +104,7 @@ def _value(
     frequencies, series, by_panel, tail = expand(
         y, width, smooth, 0, slopes, shifts, owners, to_series
     )
-    error = solver_error + by_panel.sum() + tail
+    error = solver_error + float(by_panel.sum()) + tail
     values, errors = plus_lognormal(
         sign,
         strikes,
