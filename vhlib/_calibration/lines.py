@@ -126,10 +126,12 @@ def _share(
     lines: Floats, phi: Floats, owners: Integers, log_strikes: Floats
 ) -> tuple[Integers, Floats, Floats]:
     """For each quote: the number of its line, its L there, and its least L on any line."""
+    on_each = zeros((owners.size, lines.size), np.float64)
     least = np.full(owners.size, np.inf)
     for k in range(owners.size):
         for n in range(lines.size):
-            least[k] = min(least[k], phi[owners[k], n] + (1 - lines[n]) * log_strikes[k])
+            on_each[k, n] = phi[owners[k], n] + (1 - lines[n]) * log_strikes[k]
+            least[k] = min(least[k], on_each[k, n])
     chosen = np.full(owners.size, -1)
     log_bounds = np.full(owners.size, np.nan)
     # The middle line comes first, as its transform is the smoothest. Then the one that serves most.
@@ -139,13 +141,12 @@ def _share(
         for k in range(owners.size):
             if chosen[k] >= 0:
                 continue
-            log_bounds[k] = phi[owners[k], best] + (1 - lines[best]) * log_strikes[k]
+            log_bounds[k] = on_each[k, best]
             if not log_bounds[k] > least[k] + _AFFORDABLE:
                 chosen[k] = best
                 continue
             for n in range(lines.size):
-                log_bound = phi[owners[k], n] + (1 - lines[n]) * log_strikes[k]
-                served[n] += log_bound <= least[k] + _AFFORDABLE
+                served[n] += on_each[k, n] <= least[k] + _AFFORDABLE
         best = int(served.argmax())
         if not served[best]:
             break

@@ -82,13 +82,13 @@ class OnLine:
         self._variances = self._phi * (2 / (line.real_part * (line.real_part - 1)))
         strictest = np.full(used.size, np.inf)
         np.minimum.at(strictest, self._owners, np.fmax(allowed, ROUNDING))
-        self._tol = strictest.item(strictest.argmin())
+        self._tol = float(strictest.min())
         self._scales = self._tol / strictest
 
     def deviations(self) -> Deviations:
         """Integrate, add Black's formula, and invert it."""
         control = np.sqrt(self._variances)
-        panels = filon.first_panels(largest(control), -largest(-control), self._tol)
+        panels = filon.first_panels(largest(control), control.min(), self._tol)
         integral = filon.integrate(
             self._sample, panels, -self._log_strikes, self._tol, owners=self._owners
         )
@@ -135,9 +135,10 @@ class OnLine:
             slopes = state.integrals.take([equation.integrals.index(name) for name in names], 1)
             if "horizon" in names:  # it gains the integrand of φ at the end
                 psi2 = solver.psi2(state)
-                tilted = model.rho * model.sigma * z - model.kappa + model.sigma**2 * psi2 / 2
+                kappa, tilt, square = equation.coefficients
+                tilted = tilt * z - kappa + square * psi2
                 start, target = start_and_target(model, np.zeros(1))
-                at_end = start * (z * (z - 1) / 2 + tilted * psi2) + model.kappa * target * psi2
+                at_end = start * (z * (z - 1) / 2 + tilted * psi2) + kappa * target * psi2
                 row = names.index("horizon")
                 slopes[:, row] = march.expiries[:, None] * (slopes[:, row] + at_end)
             yield Attempt(slopes, 0.0 if np.isfinite(slopes.sum()) else np.inf)

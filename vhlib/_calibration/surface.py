@@ -154,9 +154,6 @@ class _Surface:
                 own = self.owners[quotes], self.log_strikes[quotes]
                 better = OnLine(self.march, line, *own, allowed, self.slopes).deviations()
                 improved = (better.errors < found.errors[quotes]).nonzero()[0]
-                if improved.size == self.owners.size:
-                    found = better
-                    continue
                 for whole, values in zip(found, better, strict=True):
                     whole[..., quotes[improved]] = values[..., improved]
             yield Attempt(found, largest(found.errors / tolerances))

@@ -31,7 +31,7 @@ from vhlib._util.arrays import Complexes, Floats
 from vhlib._util.threads import in_threads
 
 SAMPLED_RTOL = 5e-2  # what paths reach in reasonable time
-# At each level, the rules leave out about exp(-depth). The work grows as its square.
+# At each level, the rules leave out about exp(-depth).
 _DEPTHS = (7.5, 8.75, 10.25, 13.5, 17.0)
 _PROXY_LEVEL = 2  # the proxy needs no pairs, so a finer level than is usual costs little
 _RULES = 4  # in time, for the pairs, along the line and of the solver

@@ -1,6 +1,7 @@
 """Elementary functions of complex lanes, in the forms that do not cancel near 0.
 
-Each halves its argument until a short series holds in every lane, and then undoes the halving.
+A transcendental one halves its argument until a short series holds in every lane, and then undoes
+the halving.
 """
 
 import math
@@ -20,6 +21,15 @@ _MOST_HALVINGS = 600  # only an infinite argument takes them all
 
 
 @inner
+def dot(weights: Floats, values: Lanes) -> Lanes:
+    """Σ weights · values, over as many values as there are weights. They may be plain numbers."""
+    total = 0.0
+    for k in range(weights.size):
+        total += weights[k] * values[k]
+    return total
+
+
+@inner
 def root(z: Lanes) -> Lanes:
     """The square root whose real part is not negative."""
     large = math.sqrt((math.sqrt(norm(z)) + abs(z.real)) * 0.5)
@@ -31,10 +41,7 @@ def root(z: Lanes) -> Lanes:
 @inner
 def exp(z: Lanes) -> Lanes:
     """exp(z), to a few roundings of the largest z in the lanes."""
-    halvings = 0
-    while halvings < _MOST_HALVINGS and any_lane(norm(z) > _SHORT):
-        z *= 0.5
-        halvings += 1
+    z, halvings = _halved(z)
     value = 1 + z * (1 + z * _series(_EXP_SERIES, -1 * z))
     for _ in range(halvings):
         value *= value
@@ -44,10 +51,7 @@ def exp(z: Lanes) -> Lanes:
 @inner
 def exp_remainders(z: Lanes) -> tuple[Lanes, Lanes]:
     """(1 - exp(-z)) / z and (exp(-z) - 1 + z) / z², for Re z >= 0."""
-    halvings = 0
-    while halvings < _MOST_HALVINGS and any_lane(norm(z) > _SHORT):
-        z *= 0.5
-        halvings += 1
+    z, halvings = _halved(z)
     second = _series(_EXP_SERIES, z)
     first = 1 - z * second
     for _ in range(halvings):
@@ -74,6 +78,16 @@ def log_remainder(x: Lanes) -> Lanes:
     inverse = 1 / (2 + x)
     t = x * inverse
     return known + share * inverse * (1 - 2 * t * inverse * _series(_ATANH_SERIES, t * t))
+
+
+@inner
+def _halved(z: Lanes) -> tuple[Lanes, int]:
+    """z / 2ⁿ, short enough for the exponential's series in every lane; and n."""
+    halvings = 0
+    while halvings < _MOST_HALVINGS and any_lane(norm(z) > _SHORT):
+        z *= 0.5
+        halvings += 1
+    return z, halvings
 
 
 @inner

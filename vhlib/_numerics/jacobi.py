@@ -1,14 +1,15 @@
 """The Gauss rule of a discrete measure (Golub and Welsch, 1969).
 
 Its points are the eigenvalues of the measure's Jacobi matrix, which the Lanczos process builds. Its
-masses are the squares of the first entries of the eigenvectors. LAPACK would find them too, but at
-these sizes a call of it costs more than the work.
+masses are the squares of the first entries of the eigenvectors. They are found here, and not by
+SciPy's LAPACK, so that compiled code can shorten a kernel without a call back to Python.
 """
 
 import math
 
 import numpy as np
 
+from vhlib._numerics.elementary import dot
 from vhlib._util.arrays import Floats
 from vhlib._util.compilation import compiled, inner
 
@@ -22,16 +23,11 @@ def gauss_rule(points: Floats, masses: Floats, order: int) -> tuple[Floats, Floa
     if points.size <= order:
         return points, masses
     rule = np.empty((3, order))
-    count = _from_python(points, masses, np.empty((order + 1, points.size)), rule)
+    count = fill_rule(points, masses, np.empty((order + 1, points.size)), rule)
     return rule[0, :count], rule[1, :count]
 
 
 @compiled
-def _from_python(points: Floats, masses: Floats, basis: Floats, rule: Floats) -> int:
-    return fill_rule(points, masses, basis, rule)
-
-
-@inner
 def fill_rule(points: Floats, masses: Floats, basis: Floats, rule: Floats) -> int:
     """Put the points and masses in the first two rows of `rule`, and return their number.
 
@@ -73,25 +69,17 @@ def _lanczos(points: Floats, basis: Floats, diagonal: Floats, beside: Floats) ->
         for turn in range(n + 3):
             m = abs(n - turn) if turn < 2 else turn - 2
             if m <= n:
-                overlap = _dot(new, basis[m])
+                overlap = dot(new, basis[m])
                 for i in range(points.size):
                     new[i] -= overlap * basis[m, i]
                 diagonal[n] += overlap * (m == n)
-        beside[n] = math.sqrt(_dot(new, new))
+        beside[n] = math.sqrt(dot(new, new))
         if beside[n] < _EXHAUSTED:
             return n + 1
         inverse = 1 / beside[n]
         for i in range(points.size):
             new[i] *= inverse
     return len(basis) - 1
-
-
-@inner
-def _dot(x: Floats, y: Floats) -> float:
-    total = 0.0
-    for i in range(x.size):
-        total += x[i] * y[i]
-    return total
 
 
 @inner

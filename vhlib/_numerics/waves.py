@@ -129,6 +129,7 @@ def sum_panels(
     shifts: Floats,
     owners: Integers,
 ) -> Floats:
+    """The integrals of these series against each shift's wave, shaped (rows, shifts)."""
     panels, _, rows, _ = series.shape
     result = zeros((rows, shifts.size), np.float64)
     bessel = zeros(ORDER, np.float64)

@@ -1,6 +1,6 @@
 """The first round of a geometric price, from the contract to the value in one compiled call.
 
-Under Heston's closed form or at a loose tolerance, the first panels and the first levels mostly
+Under Heston's closed form or at a loose tolerance, the first panels and the first levels often
 suffice. They then take less time than Python would spend between them. So they are tried here in
 one pass, with the same steps and the same error as in `geometric`, which refines if this fails.
 """

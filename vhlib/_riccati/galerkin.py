@@ -9,9 +9,10 @@ Proposition 4.3, so the cost is linear in the cells.
 
 import numpy as np
 
+from vhlib._numerics.elementary import dot
 from vhlib._numerics.exponentials import Mixture
 from vhlib._riccati.cell_weights import CellWeights, StageTables, empty_weights, slot_for
-from vhlib._riccati.newton import Stages, dot, solve_cell
+from vhlib._riccati.newton import Stages, solve_cell
 from vhlib._riccati.tangents import Directions, advance_tangents
 from vhlib._util.arrays import Complexes, Floats, Integers
 from vhlib._util.compilation import compiled, inner

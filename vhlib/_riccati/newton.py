@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vhlib._numerics.elementary import root
+from vhlib._numerics.elementary import dot, root
 from vhlib._util.arrays import Floats
 from vhlib._util.compilation import inner
 from vhlib._util.lanes import Lanes, any_lane, in_every_lane, norm, where
@@ -37,15 +37,6 @@ class Stages(NamedTuple):
     slope: Lanes
     side: Lanes
     matrix: Lanes
-
-
-@inner
-def dot(weights: Floats, values: Lanes) -> Lanes:
-    """Σ weights · values, over as many values as there are weights."""
-    total = 0.0
-    for k in range(weights.size):
-        total += weights[k] * values[k]
-    return total
 
 
 @inner

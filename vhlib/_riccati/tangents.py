@@ -13,10 +13,11 @@ import numpy as np
 
 from vhlib._models.coordinates import Coordinate, coordinates, moved, step_inwards
 from vhlib._models.kernels import mixture_of
+from vhlib._numerics.elementary import dot
 from vhlib._numerics.exponentials import shorten
 from vhlib._riccati.cell_weights import CellWeights
 from vhlib._riccati.equation import Equation
-from vhlib._riccati.newton import Stages, dot, factorise, substitute
+from vhlib._riccati.newton import Stages, factorise, substitute
 from vhlib._util.arrays import EMPTY, Floats
 from vhlib._util.compilation import inner
 from vhlib._util.lanes import Lanes

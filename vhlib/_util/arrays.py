@@ -21,5 +21,5 @@ def like(template: Values, values: Floats | Complexes) -> Values:
 
 
 def largest(values: Floats) -> float:
-    """`values.max()`, NaN included, in a fifth of the time for a short array."""
+    """`values.max()`, NaN included, without the set-up that dominates it for a short array."""
     return float(values.item(values.argmax()))
